@@ -1,0 +1,75 @@
+// NumPy arrays as the core's views, with their shapes checked.
+#pragma once
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/stl.h>
+
+#include <stdexcept>
+
+#include "krylov/products.hpp"
+#include "support/point_set.hpp"
+
+namespace faberlens::bindings {
+
+namespace py = pybind11;
+
+template <class Element>
+using Array = py::array_t<Element, py::array::c_style>;
+
+inline void require(bool condition, const char* message) {
+  if (!condition) {
+    throw std::invalid_argument(message);
+  }
+}
+
+template <class Element>
+const Element* vector(const Array<Element>& array, Index length) {
+  require(array.ndim() == 1 && array.size() == length, "a vector has the wrong shape");
+  return array.data();
+}
+
+template <class Element>
+View<const Element> view(const Array<Element>& array) {
+  require(array.ndim() == 2, "expected a two-dimensional array");
+  return {array.data(), array.shape(0), array.shape(1)};
+}
+
+inline Nodes nodes(const Array<Complex>& positions, const Array<Complex>& factors) {
+  require(positions.size() > 0, "there are no points");
+  return {vector(positions, positions.size()), vector(factors, positions.size()), positions.size()};
+}
+
+inline Blocks blocks(const std::vector<Array<double>>& arrays, Index rows) {
+  Blocks result;
+  for (const Array<double>& array : arrays) {
+    result.push_back(view(array));
+    require(result.back().rows == rows, "the blocks differ in height");
+  }
+  return result;
+}
+
+// A new array and the view through which the core fills it.
+template <class Element = double>
+struct Output {
+  Output(Index rows, Index columns)
+      : array({rows, columns}), view{array.mutable_data(), rows, columns} {}
+
+  Array<Element> array;
+  View<Element> view;
+};
+
+// Runs work(team) without the GIL. Ctrl-C ends it with KeyboardInterrupt.
+template <class Work>
+auto run(Index workers, const Work& work) {
+  const Team team(workers, [] {
+    const py::gil_scoped_acquire acquired;
+    if (PyErr_CheckSignals() != 0) {
+      throw py::error_already_set();
+    }
+  });
+  const py::gil_scoped_release released;
+  return work(team);
+}
+
+}  // namespace faberlens::bindings

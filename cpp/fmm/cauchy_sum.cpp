@@ -1,0 +1,208 @@
+#include "fmm/cauchy_sum.hpp"
+
+#include "fmm/expansions.hpp"
+
+namespace faberlens {
+namespace {
+
+constexpr Index kLeafSize = 80;
+constexpr Index kWidestPass = 24;
+constexpr double kFinestTolerance = 1e-16;
+
+double attainable(double tolerance) { return std::clamp(tolerance, kFinestTolerance, 0.5); }
+
+std::shared_ptr<const Tree> make_tree(const Team& team, const Nodes& nodes) {
+  return std::make_shared<const Tree>(team, nodes.positions, nodes.count, kLeafSize);
+}
+
+}  // namespace
+
+CauchySum::Side::Side(const Team& team, const Nodes& nodes, std::shared_ptr<const Tree> sorted)
+    : tree(std::move(sorted)), points(nodes.count), crown{0} {
+  constexpr Index kChunk = 1 << 14;
+  team.for_chunks(nodes.count, kChunk, [&](Index first, Index count) {
+    for (Index i = first; i < first + count; ++i) {
+      const Tree::Entry& entry = tree->entry(i);
+      points.set(i, {entry.x, entry.y}, nodes.factors[entry.index]);
+    }
+  });
+  const Index task_size = std::clamp<Index>(nodes.count / 64, 2 * kLeafSize, 1 << 13);
+  for (std::size_t i = 0; i < crown.size(); ++i) {
+    const Box& box = tree->box(crown[i]);
+    if (box.is_leaf() || box.count <= task_size) {
+      subtrees.push_back(crown[i]);
+    } else {
+      crown.push_back(box.child);
+      crown.push_back(box.child + 1);
+    }
+  }
+}
+
+CauchySum::CauchySum(const Team& team, const Nodes& targets, const Nodes& sources, double tolerance)
+    : terms_(most_terms(attainable(tolerance))),
+      sources_(team, sources, make_tree(team, sources)),
+      targets_(team, targets,
+               targets.positions == sources.positions && targets.count == sources.count
+                   ? sources_.tree
+                   : make_tree(team, targets)),
+      interactions_(
+          plan_interactions(team, *targets_.tree, *sources_.tree, attainable(tolerance))) {}
+
+// The product for `width` columns from `column` on. Local series live only on the path from a
+// subtree's root to the leaf at work, so they stay in the cache.
+struct CauchySum::Pass {
+  const CauchySum& sum;
+  ConstMatrix in;
+  const double* diagonal;
+  Matrix out;
+  Index column;
+  Index width;
+  Workspace& space;
+
+  Index series_size() const { return 2 * sum.terms_ * width; }
+  const Box& source(Index i) const { return sum.sources_.tree->box(i); }
+  const Box& target(Index i) const { return sum.targets_.tree->box(i); }
+  double* multipole(Index box) const { return space.multipoles.data() + box * series_size(); }
+  double* strengths(const Box& box) const { return space.strengths.data() + box.first * width; }
+
+  double* crown_local(Index box) const {
+    const std::vector<Index>& crown = sum.targets_.crown;
+    const Index place = std::lower_bound(crown.begin(), crown.end(), box) - crown.begin();
+    return space.crown_locals.data() + place * series_size();
+  }
+
+  void run(const Team& team) const {
+    const auto for_boxes = [&](const std::vector<Index>& boxes, const auto& task) {
+      team.for_each(static_cast<Index>(boxes.size()), [&](Index i) {
+        Expansions expansions(sum.terms_, width);
+        task(expansions, boxes[i]);
+      });
+    };
+    const std::vector<Index>& crown = sum.targets_.crown;
+    space.strengths.reserve(in.rows * width);
+    space.multipoles.reserve(sum.sources_.tree->box_count() * series_size());
+    space.crown_locals.reserve(static_cast<Index>(crown.size()) * series_size());
+    Expansions serial(sum.terms_, width);
+
+    for_boxes(sum.sources_.subtrees, [&](Expansions& e, Index box) { ascend(e, box); });
+    // Siblings are neighbours in the crown, after the root.
+    for (std::size_t i = sum.sources_.crown.size() - 1; i > 0; i -= 2) {
+      merge_children(serial, source(sum.sources_.crown[i]).parent);
+    }
+    for_boxes(crown, [&](Expansions& e, Index box) { start_local(e, box, crown_local(box)); });
+    for (std::size_t i = 1; i < crown.size(); ++i) {
+      const Box& box = target(crown[i]);
+      serial.local_to_child(target(box.parent), crown_local(box.parent), box,
+                            crown_local(crown[i]));
+    }
+    for_boxes(sum.targets_.subtrees, [&](Expansions& e, Index box) {
+      const auto depth = static_cast<Index>(sum.targets_.tree->levels().size());
+      const Buffer<double> path(depth * series_size());
+      Buffer<double> values;
+      descend(e, box, crown_local(box), path.data(), values);
+    });
+  }
+
+  void merge_children(Expansions& e, Index index) const {
+    const Box& box = source(index);
+    std::fill_n(multipole(index), series_size(), 0.0);
+    for (const Index child : {box.child, box.child + 1}) {
+      e.multipole_to_parent(source(child), multipole(child), box, multipole(index));
+    }
+  }
+
+  void ascend(Expansions& e, Index index) const {
+    const Box& box = source(index);
+    if (!box.is_leaf()) {
+      ascend(e, box.child);
+      ascend(e, box.child + 1);
+      merge_children(e, index);
+      return;
+    }
+    for (Index i = 0; i < box.count; ++i) {
+      const Index row = sum.sources_.tree->entry(box.first + i).index;
+      std::copy_n(in.row(row) + column, width, strengths(box) + i * width);
+    }
+    std::fill_n(multipole(index), series_size(), 0.0);
+    e.points_to_multipole(sum.sources_.points_of(box), strengths(box), box, multipole(index));
+  }
+
+  void start_local(Expansions& e, Index index, double* local) const {
+    std::fill_n(local, series_size(), 0.0);
+    for (const Interaction& far : sum.interactions_[index]) {
+      const Box& from = source(far.source);
+      if (far.route == Route::kMultipoleToLocal) {
+        e.multipole_to_local(from, multipole(far.source), far.source_terms, target(index),
+                             far.target_terms, local);
+      } else if (far.route == Route::kPointsToLocal) {
+        e.points_to_local(sum.sources_.points_of(from), strengths(from), target(index),
+                          far.target_terms, local);
+      }
+    }
+  }
+
+  void descend(Expansions& e, Index index, const double* local, double* path,
+               Buffer<double>& values) const {
+    const Box& box = target(index);
+    if (box.is_leaf()) {
+      finish_leaf(e, index, local, values.reserve(box.count * width));
+      return;
+    }
+    for (const Index child : {box.child, box.child + 1}) {
+      start_local(e, child, path);
+      e.local_to_child(box, local, target(child), path);
+      descend(e, child, path, path + series_size(), values);
+    }
+  }
+
+  void finish_leaf(Expansions& e, Index index, const double* local, double* values) const {
+    const Box& box = target(index);
+    const Points points = sum.targets_.points_of(box);
+    std::fill_n(values, box.count * width, 0.0);
+    e.local_to_points(box, local, points, values);
+    // Leaves that follow each other in the tree's order are summed as one.
+    Box run;
+    const auto flush = [&] {
+      if (run.count > 0) {
+        e.points_to_points(sum.sources_.points_of(run), strengths(run), points, values);
+      }
+    };
+    for (const Interaction& near : sum.interactions_[index]) {
+      const Box& from = source(near.source);
+      if (near.route == Route::kMultipoleToPoints) {
+        e.multipole_to_points(from, multipole(near.source), near.source_terms, points, values);
+      } else if (near.route == Route::kPointsToPoints) {
+        if (from.first == run.first + run.count && run.count < 2 * kLeafSize) {
+          run.count += from.count;
+        } else {
+          flush();
+          run = from;
+        }
+      }
+    }
+    flush();
+    for (Index i = 0; i < box.count; ++i, values += width) {
+      const Index row = sum.targets_.tree->entry(box.first + i).index;
+      double* to = out.row(row) + column;
+      if (diagonal == nullptr) {
+        std::copy_n(values, width, to);
+      } else {
+        for (Index j = 0; j < width; ++j) {
+          to[j] = values[j] + diagonal[row] * in.row(row)[column + j];
+        }
+      }
+    }
+  }
+};
+
+void CauchySum::apply(const Team& team, ConstMatrix in, const double* diagonal, Matrix out) const {
+  const std::unique_lock<std::mutex> lock(workspace_in_use_, std::try_to_lock);
+  Workspace own;
+  Workspace& space = lock.owns_lock() ? workspace_ : own;
+  for (Index column = 0; column < in.columns; column += kWidestPass) {
+    const Index width = std::min(kWidestPass, in.columns - column);
+    Pass{*this, in, diagonal, out, column, width, space}.run(team);
+  }
+}
+
+}  // namespace faberlens

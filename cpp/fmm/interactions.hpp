@@ -1,0 +1,32 @@
+// How each source box reaches each target box.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "fmm/tree.hpp"
+
+namespace faberlens {
+
+enum class Route : std::uint8_t {
+  kMultipoleToLocal,
+  kPointsToLocal,
+  kMultipoleToPoints,
+  kPointsToPoints,
+};
+
+struct Interaction {
+  std::int32_t source;
+  Route route;
+  std::uint8_t source_terms;
+  std::uint8_t target_terms;
+};
+
+// The most terms that any interaction needs for this tolerance.
+Index most_terms(double tolerance);
+
+// One list for each target box. Together with its ancestors' lists it covers every source once.
+std::vector<std::vector<Interaction>> plan_interactions(const Team& team, const Tree& targets,
+                                                        const Tree& sources, double tolerance);
+
+}  // namespace faberlens

@@ -1,0 +1,177 @@
+#include "krylov/shifted.hpp"
+
+#include "krylov/products.hpp"
+#include "support/buffer.hpp"
+
+namespace faberlens {
+namespace {
+
+// One past the last row that elimination can make nonzero, for each column.
+std::vector<Index> column_ends(ConstMatrix h) {
+  std::vector<Index> ends(h.rows);
+  Index end = 0;
+  for (Index column = 0; column < h.rows; ++column) {
+    end = std::max(end, column + 1);
+    for (Index row = end; row < h.rows; ++row) {
+      end = h.row(row)[column] != 0 ? row + 1 : end;
+    }
+    ends[column] = end;
+  }
+  return ends;
+}
+
+// The augmented matrix [I − τH | B].
+class Eliminator {
+ public:
+  Eliminator(const ShiftedSystems& systems, const std::vector<Index>& ends)
+      : systems_(systems),
+        ends_(ends),
+        size_(systems.hessenberg.rows),
+        parts_(systems.parts),
+        step_(size_ + systems.width),
+        values_(size_ * parts_ * step_),
+        solution_(size_ * parts_ * systems.width),
+        factors_(size_ * parts_ * parts_) {}
+
+  void solve(Index shift, const Team* poller, double* out, double* norms) {
+    load(shift);
+    const Index width = systems_.width;
+    if (!triangulate(poller)) {
+      std::fill_n(out, systems_.readout.rows * parts_ * width, 0.0);
+      std::fill_n(norms, width, HUGE_VAL);
+      return;
+    }
+    substitute();
+    multiply(systems_.readout, {solution_.data(), size_, parts_ * width},
+             {out, systems_.readout.rows, parts_ * width});
+    std::fill_n(norms, width, 0.0);
+    for (Index i = 0; i < size_ * parts_; ++i) {
+      for (Index j = 0; j < width; ++j) {
+        norms[j] += solution_[i * width + j] * solution_[i * width + j];
+      }
+    }
+    std::transform(norms, norms + width, norms, [](double sum) { return std::sqrt(sum); });
+  }
+
+ private:
+  double* row(Index i) const { return values_.data() + i * parts_ * step_; }
+  Complex entry(Index i, Index j) const { return {row(i)[j], parts_ == 2 ? row(i)[step_ + j] : 0}; }
+
+  void load(Index shift) {
+    const Complex tau = systems_.taus[shift];
+    const Index width = systems_.width;
+    const Index given = systems_.right.columns / (parts_ * width);
+    Index first = 0;
+    for (Index i = 0; i < size_; ++i) {
+      while (ends_[first] <= i) {
+        ++first;
+      }
+      const double* h = systems_.hessenberg.row(i);
+      for (Index part = 0; part < parts_; ++part) {
+        double* to = row(i) + part * step_;
+        const double factor = part == 0 ? -tau.real() : -tau.imag();
+        for (Index j = first; j < size_; ++j) {
+          to[j] = factor * h[j];
+        }
+        if (i < given) {
+          std::copy_n(systems_.right.row(shift) + (i * parts_ + part) * width, width, to + size_);
+        } else {
+          std::fill_n(to + size_, width, 0.0);
+        }
+      }
+      row(i)[i] += 1;
+    }
+  }
+
+  // Writes z as a real matrix of side `parts_`, in rows `step` apart.
+  void expand(Complex z, double* to, Index step) const {
+    to[0] = z.real();
+    if (parts_ == 2) {
+      to[1] = -z.imag();
+      to[step] = z.imag();
+      to[step + 1] = z.real();
+    }
+  }
+
+  bool triangulate(const Team* poller) {
+    for (Index k = 0; k < size_; ++k) {
+      Index pivot = k;
+      for (Index i = k + 1; i < ends_[k]; ++i) {
+        pivot = squared(entry(i, k)) > squared(entry(pivot, k)) ? i : pivot;
+      }
+      if (!std::isnormal(squared(entry(pivot, k)))) {
+        return false;
+      }
+      for (Index part = 0; part < parts_ && pivot != k; ++part) {
+        double* from = row(k) + part * step_;
+        std::swap_ranges(from + k, from + step_, row(pivot) + part * step_ + k);
+      }
+      const Complex scale = inverse(entry(k, k));
+      const Index below = ends_[k] - k - 1;
+      for (Index i = 0; i < below; ++i) {
+        expand(times(entry(k + 1 + i, k), scale), factors_.data() + i * parts_ * parts_, parts_);
+      }
+      if (below > 0) {
+        const Strided factors{factors_.data(), parts_, 1};
+        kernels_.multiply({below * parts_, parts_, step_ - k - 1, factors, row(k) + k + 1, step_,
+                           row(k + 1) + k + 1, step_, Store::kSubtract});
+      }
+      if (poller != nullptr) {
+        poller->poll_if_due();
+      }
+    }
+    return true;
+  }
+
+  void substitute() {
+    const Index width = systems_.width;
+    const Index term = parts_ * width;
+    std::vector<double> known(parts_ * term);
+    for (Index k = size_ - 1; k >= 0; --k) {
+      // Each part of the row times each part of the later unknowns.
+      const Strided upper{row(k) + k + 1, step_, 1};
+      kernels_.multiply({parts_, size_ - k - 1, term, upper, solution_.data() + (k + 1) * term,
+                         term, known.data(), term, Store::kSet});
+      const Complex scale = inverse(entry(k, k));
+      double* y = solution_.data() + k * term;
+      for (Index j = 0; j < width; ++j) {
+        if (parts_ == 1) {
+          y[j] = scale.real() * (row(k)[size_ + j] - known[j]);
+        } else {
+          const Complex sum(known[j] - known[term + width + j], known[width + j] + known[term + j]);
+          const Complex value = times(scale, entry(k, size_ + j) - sum);
+          y[j] = value.real();
+          y[width + j] = value.imag();
+        }
+      }
+    }
+  }
+
+  const Kernels& kernels_ = kernels();
+  const ShiftedSystems& systems_;
+  const std::vector<Index>& ends_;
+  Index size_;
+  Index parts_;
+  Index step_;
+  Buffer<double> values_;
+  Buffer<double> solution_;
+  Buffer<double> factors_;
+};
+
+}  // namespace
+
+void solve_shifted(const Team& team, const ShiftedSystems& systems, Matrix out, Matrix norms) {
+  constexpr Index kOperationsPerTask = 1 << 20;
+  const std::vector<Index> ends = column_ends(systems.hessenberg);
+  const Index cost = (systems.hessenberg.rows + 1) * systems.hessenberg.rows * systems.width + 1;
+  // Only the calling thread may poll, and a lone shift runs on it.
+  const Team* poller = out.rows == 1 && cost > kOperationsPerTask ? &team : nullptr;
+  team.for_chunks(out.rows, kOperationsPerTask / cost + 1, [&](Index first, Index count) {
+    Eliminator eliminator(systems, ends);
+    for (Index shift = first; shift < first + count; ++shift) {
+      eliminator.solve(shift, poller, out.row(shift), norms.row(shift));
+    }
+  });
+}
+
+}  // namespace faberlens

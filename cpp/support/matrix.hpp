@@ -1,0 +1,37 @@
+// Views of row-major matrices and of weighted points. They own nothing.
+#pragma once
+
+#include <cstddef>
+
+namespace faberlens {
+
+using Index = std::ptrdiff_t;
+
+template <class Element>
+struct View {
+  Element* data;
+  Index rows;
+  Index columns;
+
+  Element* row(Index i) const { return data + i * columns; }
+  View slice(Index first, Index count) const { return {row(first), count, columns}; }
+  operator View<const Element>() const { return {data, rows, columns}; }
+};
+
+using Matrix = View<double>;
+using ConstMatrix = View<const double>;
+
+// Points x + iy, each with a complex factor re + i·im.
+struct Points {
+  const double* x;
+  const double* y;
+  const double* re;
+  const double* im;
+  Index count;
+
+  Points slice(Index first, Index length) const {
+    return {x + first, y + first, re + first, im + first, length};
+  }
+};
+
+}  // namespace faberlens

@@ -1,0 +1,154 @@
+#include "threads/team.hpp"
+
+#include <pthread.h>
+
+#include <atomic>
+#include <condition_variable>
+#include <exception>
+#include <mutex>
+#include <system_error>
+#include <thread>
+
+namespace faberlens {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+constexpr auto kPollEvery = std::chrono::milliseconds(50);
+// Long enough to bridge the Python between two calls of one solve.
+constexpr auto kSpinFor = std::chrono::microseconds(150);
+constexpr Index kOperationsPerWorker = 200'000;
+
+struct Job {
+  const std::function<void(Index)>& task;
+  Index count;
+  Index seats;
+  std::atomic<Index> next{0};
+  std::atomic<Index> helpers{0};
+  std::atomic<bool> failed{false};
+  std::exception_ptr failure = nullptr;
+
+  void work(const Team* poller) {
+    try {
+      for (Index i = next++; i < count && !failed; i = next++) {
+        task(i);
+        if (poller != nullptr) {
+          poller->poll_if_due();
+        }
+      }
+    } catch (...) {
+      if (!failed.exchange(true)) {
+        failure = std::current_exception();
+      }
+    }
+  }
+};
+
+class Pool {
+ public:
+  // Never destroyed: its threads may outlive static objects. A forked child has none of them and
+  // may have inherited a locked mutex, so it starts over.
+  static Pool& instance() {
+    static Pool* pool = [] {
+      pthread_atfork(nullptr, nullptr, [] { pool = new Pool; });
+      return new Pool;
+    }();
+    return *pool;
+  }
+
+  bool offer(Job& job) {
+    {
+      const std::lock_guard<std::mutex> lock(mutex_);
+      if (job_ != nullptr) {
+        return false;
+      }
+      grow(job.seats);
+      job_ = &job;
+      ++generation_;
+    }
+    wake_.notify_all();
+    return true;
+  }
+
+  // Waits only for threads that joined, so a descheduled one delays nobody.
+  void withdraw(const Job& job) {
+    {
+      const std::lock_guard<std::mutex> lock(mutex_);
+      job_ = nullptr;
+    }
+    while (job.helpers > 0) {
+      std::this_thread::yield();
+    }
+  }
+
+ private:
+  void grow(Index threads) {
+    try {
+      for (; threads_ < threads; ++threads_) {
+        std::thread([this] { serve(); }).detach();
+      }
+    } catch (const std::system_error&) {
+      return;  // The system allows no more threads; those we have do the work.
+    }
+  }
+
+  void serve() {
+    for (Index seen = 0;;) {
+      const auto deadline = Clock::now() + kSpinFor;
+      while (generation_ == seen && Clock::now() < deadline) {
+        std::this_thread::yield();
+      }
+      std::unique_lock<std::mutex> lock(mutex_, std::defer_lock);
+      while (!lock.try_lock()) {
+        std::this_thread::yield();
+      }
+      wake_.wait(lock, [&] { return generation_ != seen; });
+      seen = generation_;
+      Job* job = job_;
+      if (job != nullptr && job->seats > 0) {
+        --job->seats;
+        ++job->helpers;
+        lock.unlock();
+        job->work(nullptr);
+        --job->helpers;
+      }
+    }
+  }
+
+  std::mutex mutex_;
+  std::condition_variable wake_;
+  std::atomic<Index> generation_{0};
+  Job* job_ = nullptr;
+  Index threads_ = 0;
+};
+
+}  // namespace
+
+Team::Team(Index workers, void (*poll)()) : workers_(std::max<Index>(workers, 1)), poll_(poll) {}
+
+Team Team::for_work(Index operations) const {
+  return Team(std::min(workers_, operations / kOperationsPerWorker), poll_);
+}
+
+void Team::poll_if_due() const {
+  thread_local Clock::time_point due;
+  if (poll_ != nullptr && Clock::now() >= due) {
+    due = Clock::now() + kPollEvery;
+    poll_();
+  }
+}
+
+void Team::for_each(Index count, const std::function<void(Index)>& task) const {
+  Job job{task, count, std::min(workers_, count) - 1};
+  Pool* pool = job.seats > 0 ? &Pool::instance() : nullptr;
+  const bool shared = pool != nullptr && pool->offer(job);
+  job.work(this);
+  if (shared) {
+    pool->withdraw(job);
+  }
+  if (job.failure) {
+    std::rethrow_exception(job.failure);
+  }
+}
+
+}  // namespace faberlens
