@@ -1,0 +1,86 @@
+"""The C++ core. Every function checks shapes, releases the GIL and takes `workers` last."""
+
+from collections.abc import Sequence
+from typing import final
+
+from faberlens._types import ComplexArray, IndexArray, RealArray
+
+def instruction_set() -> str: ...
+def instruction_sets() -> list[str]: ...
+def use_instruction_set(name: str, /) -> None: ...
+def cauchy_matrix(
+    targets: ComplexArray,
+    target_factors: ComplexArray,
+    sources: ComplexArray,
+    source_factors: ComplexArray,
+    workers: int,
+    /,
+) -> RealArray:
+    """Re(target factor · source factor / (source − target)), and 0 where they coincide."""
+
+@final
+class CauchySum:
+    """The matrix of `cauchy_matrix`, applied in linear time."""
+
+    def __init__(
+        self,
+        targets: ComplexArray,
+        target_factors: ComplexArray,
+        sources: ComplexArray,
+        source_factors: ComplexArray,
+        tolerance: float,
+        workers: int,
+        /,
+    ) -> None: ...
+    def apply(self, block: RealArray, diagonal: RealArray | None, workers: int, /) -> RealArray: ...
+
+def harmonic_traces(
+    points: ComplexArray, normals: ComplexArray, scales: RealArray, order: int, workers: int, /
+) -> tuple[RealArray, RealArray]:
+    """Rows scale·(Re z, Im z, Re z², …), and the same for their normal derivatives."""
+
+def points_within(
+    points: ComplexArray, centres: ComplexArray, radii: RealArray, workers: int, /
+) -> tuple[IndexArray, IndexArray]:
+    """Every (point, disk) with the point in the disk."""
+
+def close_quadrature(
+    coefficients: ComplexArray,
+    panels: IndexArray,
+    targets: ComplexArray,
+    nodes: RealArray,
+    weights: RealArray,
+    reach: float,
+    workers: int,
+    /,
+) -> tuple[ComplexArray, ComplexArray]:
+    """For each (panel, target): the target's preimage, and what the Gauss weights lack."""
+
+def combine(blocks: Sequence[RealArray], coefficients: RealArray, workers: int, /) -> RealArray:
+    """hstack(blocks) @ coefficients."""
+
+def project(blocks: Sequence[RealArray], tall: RealArray, workers: int, /) -> RealArray:
+    """hstack(blocks).T @ tall."""
+
+def subtract_rank_ones(
+    u: RealArray, ends: Sequence[int], block: RealArray, result: RealArray, workers: int, /
+) -> None:
+    """result −= outer(u, u) @ block, separately on each run of rows."""
+
+def extend_basis(
+    basis: Sequence[RealArray], block: RealArray, threshold: float, workers: int, /
+) -> tuple[RealArray, RealArray]:
+    """New orthonormal columns, which overwrite `block`, and the block in the extended basis."""
+
+def solve_shifted(
+    hessenberg: RealArray, taus: ComplexArray, right: RealArray, readout: RealArray, workers: int, /
+) -> tuple[RealArray, RealArray]:
+    """readout @ Y and the norms of Y's columns, where (I − τH)Y = right.
+
+    `right` and the first result have the axes (τ, row, real or imaginary part, column).
+    """
+
+def faber_polynomials(coefficients: ComplexArray, size: int, workers: int, /) -> ComplexArray: ...
+def grunsky_coefficients(
+    coefficients: ComplexArray, size: int, workers: int, /
+) -> ComplexArray: ...

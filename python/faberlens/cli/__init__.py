@@ -1,0 +1,1 @@
+"""The faberlens command: one module for each subcommand."""

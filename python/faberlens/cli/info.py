@@ -1,0 +1,27 @@
+"""faberlens info"""
+
+import argparse
+from typing import Any
+
+from faberlens import __version__, _core
+from faberlens._workers import resolve_workers
+from faberlens.cli.options import Report, add_command
+
+
+def add_parser(subparsers: Any) -> None:
+    add_command(subparsers, "info", "print the version, instruction set and threads", run)
+
+
+def run(args: argparse.Namespace) -> Report:
+    chosen, available, threads = _core.instruction_set(), _core.instruction_sets(), resolve_workers()
+    return Report(
+        {
+            "version": __version__,
+            "instruction_set": chosen,
+            "instruction_sets": available,
+            "threads": threads,
+        },
+        f"faberlens {__version__}\n"
+        f"instruction set: {chosen} (FABERLENS_ISA chooses among {', '.join(available)})\n"
+        f"threads: {threads} (FABERLENS_NUM_THREADS sets them)",
+    )

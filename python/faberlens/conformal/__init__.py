@@ -1,0 +1,1 @@
+"""Exterior conformal maps, Faber polynomials and Grunsky coefficients."""

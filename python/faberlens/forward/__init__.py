@@ -1,0 +1,1 @@
+"""From a shape and a conductivity to tensors, fields and spectra."""

@@ -1,0 +1,1 @@
+"""Curves, their boundary nodes, and named shapes."""

@@ -1,0 +1,122 @@
+"""Quadrature nodes on a closed curve."""
+
+import functools
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from faberlens._checks import MAX_NODES, as_count, as_finite, as_points, read_only
+from faberlens._types import ComplexArray, RealArray
+from faberlens.geometry.nodes import Nodes
+
+_LARGEST_OPENING = 0.05  # of the length; coarse nodes on a closed curve stay below it
+
+
+class Boundary:
+    """Nodes with their unit normals, arc-length weights and curvature, used as they are.
+
+    If the normals point inwards, as they do when they come from a clockwise parameter, they are
+    reversed; the curvature's sign is likewise set so that a convex curve's is positive.
+    """
+
+    def __init__(
+        self, points: ArrayLike, normals: ArrayLike, weights: ArrayLike, curvature: ArrayLike
+    ) -> None:
+        as_count(np.shape(points)[0] if np.ndim(points) else 0, "the number of nodes", 0, MAX_NODES)
+        nodes = Nodes(
+            as_points(points, "points"),
+            as_points(normals, "normals"),
+            as_finite(weights, "weights", real=True),
+            as_finite(curvature, "curvature", real=True),
+        )
+        if any(array.shape != nodes.points.shape for array in nodes):
+            shapes = ", ".join(f"{k} {v.shape}" for k, v in nodes._asdict().items())
+            raise ValueError(f"a Boundary needs one of each for every node, but has {shapes}")
+        self._keep(_outward(_distinct(nodes)), 0)
+
+    @classmethod
+    def _from_nodes(cls, nodes: Nodes, origin: complex) -> "Boundary":
+        boundary = cls.__new__(cls)
+        boundary._keep(nodes, origin)
+        return boundary
+
+    def _keep(self, nodes: Nodes, origin: complex) -> None:
+        # Points are relative to `origin`, so that nodes far from 0 keep their digits.
+        self._nodes = nodes
+        self._origin = complex(origin)
+
+    @property
+    def points(self) -> ComplexArray:
+        return read_only(self._origin + self._nodes.points)
+
+    @property
+    def normals(self) -> ComplexArray:
+        return read_only(self._nodes.normals.view())
+
+    @property
+    def weights(self) -> RealArray:
+        return read_only(self._nodes.weights.view())
+
+    @property
+    def curvature(self) -> RealArray:
+        return read_only(self._nodes.curvature.view())
+
+    @property
+    def centre(self) -> complex:
+        """The middle of the nodes' bounding box."""
+        return self._circle[0]
+
+    @property
+    def radius(self) -> float:
+        """The largest distance of a node from `centre`."""
+        return self._circle[1]
+
+    @functools.cached_property
+    def _circle(self) -> tuple[complex, float]:
+        z = self._nodes.points
+        middle = complex(z.real.min() + z.real.max(), z.imag.min() + z.imag.max()) / 2
+        return self._origin + middle, float(np.abs(z - middle).max())
+
+    def __len__(self) -> int:
+        return len(self._nodes.points)
+
+    def __repr__(self) -> str:
+        return f"<Boundary: {len(self)} nodes, radius {self.radius:.4g} about {self.centre:.4g}>"
+
+
+def _distinct(nodes: Nodes) -> Nodes:
+    z, normals, weights, _ = nodes
+    if len(z) > 1 and abs(z[-1] - z[0]) <= 1e-9 * abs(z[1] - z[0]) + 1e-15 * abs(z[0]):
+        # The two copies may share one weight or each have it whole: closure tells which.
+        closure = np.sum(weights * normals)
+        if abs(closure) < abs(closure - weights[-1] * normals[-1]):
+            weights[0] += weights[-1]
+        nodes = Nodes(*(array[:-1] for array in nodes))
+    if len(nodes.points) < 3:
+        raise ValueError(f"too few points: a Boundary needs 3 nodes, not {len(nodes.points)}")
+    repeated = np.flatnonzero(np.diff(nodes.points) == 0)
+    if len(repeated):
+        raise ValueError(f"nodes {repeated[0]} and {repeated[0] + 1} coincide")
+    return nodes
+
+
+def _outward(nodes: Nodes) -> Nodes:
+    z, normals, weights, curvature = nodes
+    if weights.min() <= 0:
+        raise ValueError(f"weights must be positive, but one is {weights.min():g}")
+    lengths = np.abs(normals)
+    if np.abs(lengths - 1).max() > 1e-5:
+        worst = int(np.argmax(np.abs(lengths - 1)))
+        raise ValueError(f"normals must have length 1, but number {worst} has {lengths[worst]:g}")
+    length = weights.sum()
+    twice_area = np.sum(weights * ((z - z.mean()) * normals.conj()).real)
+    if abs(np.sum(weights * normals)) > max(_LARGEST_OPENING, 1 / len(z)) * length:
+        raise ValueError("the boundary is open: its weighted normals do not sum to zero")
+    if abs(twice_area) < 1e-13 * length**2:
+        raise ValueError("the boundary encloses zero area, or crosses itself")
+    return Nodes(
+        z,
+        normals if twice_area > 0 else -normals,
+        weights,
+        curvature if np.sum(weights * curvature) > -np.pi else -curvature,
+    )

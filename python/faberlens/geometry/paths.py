@@ -1,0 +1,173 @@
+"""The two numerical forms of a closed curve: a Fourier series, or polynomial pieces.
+
+Both are cut into pieces with a local parameter u in [0, 1], and derivatives are taken in u.
+"""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import fft
+
+from faberlens._types import Array, ComplexArray, IndexArray, Mask, RealArray
+from faberlens.geometry.gauss import gauss_rule
+
+TWO_PI = 2 * math.pi
+_SMALLEST_TURN = 1e-7
+
+
+class FourierPath:
+    """z(t) = Σ c_k exp(ikt) for k = −K … K, as one piece with t = 2πu."""
+
+    count = 1
+    breaks = np.array([0, TWO_PI])
+    turns = np.zeros(1)
+    straight = np.zeros(1, bool)
+
+    def __init__(self, coefficients: ComplexArray, noise: float = 0.0) -> None:
+        self.coefficients = coefficients
+        self.noise = noise  # how far the path may be from the curve it stands for
+        self.bandwidth = len(coefficients) // 2
+        self.modes = np.arange(-self.bandwidth, self.bandwidth + 1)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FourierPath, (self.coefficients, self.noise)
+
+    def uniform(self, n: int, derivative: int = 0) -> ComplexArray:
+        """Values, or derivatives in t, at t = 2πj/n."""
+        spectrum = np.zeros(n, complex)
+        np.add.at(spectrum, self.modes % n, self.coefficients * (1j * self.modes) ** derivative)
+        return fft.ifft(spectrum, norm="forward", overwrite_x=True)
+
+    @functools.cached_property
+    def _derivative_table(self) -> ComplexArray:
+        """Derivatives in grid steps, on a grid so fine that Taylor series reach rounding."""
+        n = fft.next_fast_len(8 * self.bandwidth + 8)
+        spectrum = np.zeros((16, n), complex)
+        steps = (1j * TWO_PI / n * self.modes) ** np.arange(16)[:, None]
+        spectrum[:, self.modes % n] = self.coefficients * steps
+        return fft.ifft(spectrum, norm="forward")
+
+    def evaluate(self, pieces: Array, u: Array, derivative: int = 0) -> ComplexArray:
+        table = self._derivative_table[derivative:]
+        n = table.shape[1]
+        nearest = np.rint(u * n)
+        offset, index = u * n - nearest, nearest.astype(int) % n
+        value = table[-1, index]
+        for k in range(len(table) - 1, 0, -1):
+            value = table[k - 1, index] + value * (offset / k)
+        return value * float(n) ** derivative
+
+    def resolving_cuts(self) -> IndexArray:
+        """Into how many equal parts each piece must be cut so that no wiggle hides in one."""
+        return np.array([8 * self.bandwidth + 24])
+
+    def signed_area(self) -> float:
+        return math.pi * float(np.sum(self.modes * np.abs(self.coefficients) ** 2))
+
+    def reversed(self) -> "FourierPath":
+        return FourierPath(self.coefficients[::-1].copy(), self.noise)
+
+    def relative_to(self, centre: complex, radius: float) -> "FourierPath":
+        return FourierPath(
+            (self.coefficients - centre * (self.modes == 0)) / radius, self.noise / radius
+        )
+
+
+class PiecewisePath:
+    """Piece j is a Chebyshev series in 2u − 1 and covers t from breaks[j] to breaks[j + 1]."""
+
+    def __init__(self, coefficients: ComplexArray, breaks: RealArray, noise: float = 0.0) -> None:
+        self.coefficients = coefficients
+        self.breaks = breaks
+        self.noise = noise
+        self.count = len(coefficients)
+        self.straight: Mask = ~np.any(coefficients[:, 2:], axis=1)
+
+    def uniform(self, n: int, derivative: int = 0) -> ComplexArray:
+        """Values, or derivatives in t, at t = 2πj/n."""
+        t = np.arange(n) * (TWO_PI / n)
+        pieces = np.searchsorted(self.breaks, t, side="right") - 1
+        widths = np.diff(self.breaks)[pieces]
+        u = (t - self.breaks[pieces]) / widths
+        return self.evaluate(pieces, u, derivative) / widths**derivative
+
+    def evaluate(self, pieces: Array, u: Array, derivative: int = 0) -> ComplexArray:
+        series = chebyshev.chebder(self.coefficients.T, derivative, scl=2)
+        x = 2 * u - 1
+        later = latest = np.zeros(np.broadcast(pieces, x).shape, complex)
+        for row in series[:0:-1]:
+            later, latest = row[pieces] + 2 * x * later - latest, later
+        return series[0][pieces] + x * later - latest
+
+    @functools.cached_property
+    def turns(self) -> RealArray:
+        """The angle by which the tangent turns left at the start of each piece."""
+        turns = np.angle(self._directions(0) / np.roll(self._directions(1), 1))
+        sizes = np.abs(self.coefficients[:, 1:]).sum(axis=1)
+        doubt = np.where(self.straight, 1, 1e3) * (self.noise + 1e-15) / sizes
+        return np.where(np.abs(turns) > _SMALLEST_TURN + doubt + np.roll(doubt, 1), turns, 0.0)
+
+    def _directions(self, end: int) -> ComplexArray:
+        """Tangents at one end of each piece, also where the parameter comes to rest."""
+        pieces = np.arange(self.count)
+        least = 1e-7 * np.abs(self.coefficients[:, 1:]).sum(axis=1)
+        directions = self.coefficients[:, 1]
+        for derivative in (3, 2, 1):
+            sign = -1 if end and derivative == 2 else 1
+            values = sign * self.evaluate(pieces, np.array(end), derivative)
+            directions = np.where(np.abs(values) > least, values, directions)
+        return directions
+
+    def resolving_cuts(self) -> IndexArray:
+        """Into how many equal parts each piece must be cut so that no wiggle hides in one."""
+        return np.where(self.straight, 1, self.coefficients.shape[1])
+
+    def signed_area(self) -> float:
+        rule = gauss_rule(self.coefficients.shape[1])
+        pieces, u = np.arange(self.count)[:, None], 0.5 + 0.5 * rule.nodes
+        z = self.evaluate(pieces, u) - self.coefficients[0, 0]
+        return float(np.sum((z.conj() * self.evaluate(pieces, u, 1)).imag * rule.weights)) / 4
+
+    def reversed(self) -> "PiecewisePath":
+        signs = (-1.0) ** np.arange(self.coefficients.shape[1])
+        return PiecewisePath(
+            self.coefficients[::-1] * signs, TWO_PI - self.breaks[::-1], self.noise
+        )
+
+    def relative_to(self, centre: complex, radius: float) -> "PiecewisePath":
+        coefficients = self.coefficients.copy()
+        coefficients[:, 0] -= centre
+        return PiecewisePath(coefficients / radius, self.breaks, self.noise / radius)
+
+
+Path = FourierPath | PiecewisePath
+
+
+def cut_evenly(counts: IndexArray) -> tuple[IndexArray, RealArray, RealArray]:
+    """Cut [0, 1] into counts[j] equal parts for each j: the j, start and end of every part."""
+    owners = np.repeat(np.arange(len(counts)), counts)
+    places = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+    return owners, places / counts[owners], (places + 1) / counts[owners]
+
+
+def polyline(path: Path, deviation: float) -> ComplexArray:
+    """Vertices of a polygon within `deviation` of a path of radius 1, its corners among them."""
+    pieces, starts, ends = cut_evenly(path.resolving_cuts())
+    z = path.evaluate(pieces, starts)
+    for _ in range(6):
+        chords = np.roll(z, -1) - z
+        offsets = path.evaluate(pieces, 0.5 * (starts + ends)) - z - 0.5 * chords
+        sags = np.where(path.straight[pieces], 0, np.abs(offsets))
+        # Tight bends are followed however small they are, since a loop may hide in one.
+        allowed = np.clip(0.05 * np.abs(chords), 1e-13, deviation)
+        if np.all(sags <= allowed):
+            break
+        counts = np.where(sags > allowed, np.ceil(1.2 * np.sqrt(sags / allowed)), 1).astype(int)
+        owners, low, high = cut_evenly(counts)
+        pieces, first, widths = pieces[owners], starts[owners], (ends - starts)[owners]
+        starts, ends = first + low * widths, first + high * widths
+        z = path.evaluate(pieces, starts)
+    return z

@@ -1,0 +1,1 @@
+"""Pictures. Matplotlib is loaded only when one is drawn."""
