@@ -121,7 +121,7 @@ class Curve:
         return Boundary._from_nodes(nodes.moved(0, self._unit), self._centre)
 
     def __repr__(self) -> str:
-        count = np.count_nonzero(self._path.turns)
+        count = int(np.count_nonzero(self._path.turns))
         corners = f", {count} corner{'s' * (count > 1)}" if count else ""
         return f"<Curve: {self.kind}{corners}, radius {self.radius:.4g} about {self.centre:.4g}>"
 

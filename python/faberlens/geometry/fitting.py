@@ -133,7 +133,7 @@ def _fit_span(
             )
         a, b = spans.pop()
         # A corner could hide between the outermost node and an inner end.
-        x = np.concatenate([_CHEBYSHEV_NODES, [-1] * (a != start), [1] * (b != end)])
+        x = np.append(_CHEBYSHEV_NODES, np.array([-1, 1])[[a != start, b != end]])
         z = _sample(function, 0.5 * (a + b) + 0.5 * (b - a) * x)
         coefficients = fft.dct(z[:_TERMS] - z[0]) / _TERMS
         coefficients[0] = 0.5 * coefficients[0] + z[0]

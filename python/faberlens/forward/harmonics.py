@@ -1,0 +1,75 @@
+"""The harmonic functions that excite an inclusion, and how errors in its response are measured."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from faberlens import _core
+from faberlens._types import Array, ComplexArray, RealArray
+from faberlens._workers import resolve_workers
+from faberlens.forward.system import System
+from faberlens.tensors import frame_change, gap, mode_sizes
+
+# From points and normals to real arrays of values and of normal derivatives, a column a function.
+TraceFunction = Callable[[ComplexArray, ComplexArray], tuple[RealArray, RealArray]]
+
+# A response this far below its natural size has cancelled, as a neutral inclusion's does.
+_VANISHED = 1e-8
+
+
+class Harmonics:
+    """Any real harmonic functions, given in the user's coordinates."""
+
+    degree = 4  # how fast they vary, to start the search for nodes
+    count = 2  # for estimates of memory
+    symmetric = True  # whether the true response is
+    magnification = 1.0  # of errors, between the solver's frame and the user's
+
+    def __init__(self, function: TraceFunction, centre: complex, unit: float) -> None:
+        self._function, self._centre, self._unit = function, centre, unit
+
+    def traces(self, system: System) -> tuple[RealArray, RealArray]:
+        """Values and fluxes at the nodes, scaled as the system's vectors are."""
+        nodes, scales = system.nodes, system.scales[:, None]
+        values, fluxes = self._function(self._centre + self._unit * nodes.points, nodes.normals)
+        # Constants have no effect, and a large one would hide the rest from the tolerance.
+        values = values - np.average(values, axis=0, weights=nodes.weights)
+        return np.ascontiguousarray(values * scales), np.ascontiguousarray(
+            fluxes * (scales * self._unit)
+        )
+
+    def sizes(self, matrices: Array) -> RealArray:
+        return np.abs(matrices.diagonal(0, -2, -1))
+
+    def scales(self, matrices: Array, natural: Array) -> RealArray:
+        sizes, fallback = self.sizes(matrices), self.sizes(natural)
+        return np.maximum(np.where(sizes > _VANISHED * fallback, sizes, fallback), 1e-300)
+
+    def gap(self, differences: Array, matrices: Array, natural: Array) -> RealArray:
+        """The size of each difference, relative to its matrix or else to the natural one."""
+        roots = np.sqrt(self.scales(matrices, natural))
+        return np.max(np.abs(differences) / roots[:, :, None] / roots[:, None, :], axis=(1, 2))
+
+
+class Monomials(Harmonics):
+    """Re and Im of (ζ − pivot)^m, for m up to `order`. The user's origin is at ζ = `origin`."""
+
+    def __init__(self, order: int, origin: complex, pivot: complex, magnification: float) -> None:
+        self.degree, self.count, self.magnification = order, 2 * order, magnification
+        self._pivot = pivot
+        reach = 1 + abs(pivot - origin)
+        self._to_origin = frame_change(order, (pivot - origin) / reach, 1 / reach)
+
+    def traces(self, system: System) -> tuple[RealArray, RealArray]:
+        points, normals = system.nodes.points, system.nodes.normals
+        points = points - self._pivot if self._pivot else points
+        return _core.harmonic_traces(points, normals, system.scales, self.degree, resolve_workers())
+
+    def sizes(self, matrices: Array) -> RealArray:
+        return mode_sizes(matrices)
+
+    def gap(self, differences: Array, matrices: Array, natural: Array) -> RealArray:
+        """The larger of the gaps about the shape and about the origin."""
+        local = np.array([differences, matrices, natural])
+        both = np.array([local, self._to_origin @ local @ self._to_origin.T])
+        return gap(both[:, 0], self.scales(both[:, 1], both[:, 2])).max(axis=0)

@@ -1,0 +1,197 @@
+"""A block Krylov solver for (I − τA)X = B, for many τ from one space.
+
+This is block FOM. Its residuals, for every τ, lie in the span of the newest block of the basis, so
+even a restart is shared among them.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from faberlens import _core
+from faberlens._progress import Progress
+from faberlens._types import Array, IndexArray, RealArray
+from faberlens._workers import resolve_workers
+
+Operator = Callable[[RealArray], RealArray]
+
+BASIS_BYTES = 2**31
+_MOST_COLUMNS, _FEWEST_COLUMNS = 4000, 64
+_MOST_RESTARTS = 30
+_FINEST_DEFLATION = 2e-15
+_WATCHED_SHIFTS = 4
+
+
+class Outcome(NamedTuple):
+    values: Array  # for each τ: readout.T @ X, or X
+    residuals: RealArray  # for each τ: the largest over the columns, relative to B's
+    growth: RealArray  # for each τ: the largest ‖x‖/‖b‖
+
+
+def basis_columns(rows: int) -> int:
+    """How many columns a basis may hold before the solver restarts."""
+    return min(max(BASIS_BYTES // (8 * rows), _FEWEST_COLUMNS), _MOST_COLUMNS)
+
+
+class Arnoldi:
+    """Orthonormal blocks V with A·V[:size] = V·hessenberg, but for what deflation drops."""
+
+    def __init__(self, apply: Operator, first: RealArray, threshold: float) -> None:
+        self._apply, self._threshold, self._workers = apply, threshold, resolve_workers()
+        self.blocks = [first]
+        self.size = 0
+        self._storage = np.zeros((8 * first.shape[1],) * 2)
+
+    @property
+    def width(self) -> int:
+        """Columns of the newest block; 0 once the space is invariant."""
+        return self.blocks[-1].shape[1]
+
+    @property
+    def hessenberg(self) -> RealArray:
+        return self._storage[: self.size + self.width, : self.size]
+
+    def step(self) -> None:
+        image = self._apply(self.blocks[-1])
+        block, column = _core.extend_basis(self.blocks, image, self._threshold, self._workers)
+        if len(column) > len(self._storage):
+            self._storage = np.pad(self._storage, (0, len(self._storage)))
+        self._storage[: len(column), self.size : self.size + self.width] = column
+        self.size += self.width
+        self.blocks.append(block if 2 * block.size > image.size else block.copy())
+
+
+def solve_shifted(
+    apply: Operator, right: RealArray, taus: Array, tol: float, readout: RealArray | None = None
+) -> Outcome:
+    """Solve until residual × growth ≤ tol, or until restarts stop helping: check `residuals`."""
+    group = max(basis_columns(len(right)) // 8, 1)
+    if right.shape[1] > group:
+        starts = range(0, right.shape[1], group)
+        parts = [solve_shifted(apply, right[:, j : j + group], taus, tol, readout) for j in starts]
+        values, residuals, growth = zip(*parts, strict=True)
+        return Outcome(np.concatenate(values, -1), np.max(residuals, 0), np.max(growth, 0))
+
+    # A dropped column is an error in A, which the solution's growth magnifies twice.
+    largest = float(np.abs(taus).max())
+    growth_guess = 1 / max(1 - 0.45 * largest, 0.1)
+    threshold = max(0.3 * tol / (max(largest, 1) * growth_guess**2), _FINEST_DEFLATION)
+    outcome = _Solver(apply, right, taus, tol, readout, threshold).run()
+    if threshold > _FINEST_DEFLATION and outcome.growth.max() > 3 * growth_guess:
+        outcome = _Solver(apply, right, taus, tol, readout, _FINEST_DEFLATION).run()
+    return outcome
+
+
+class _Solver:
+    def __init__(
+        self,
+        apply: Operator,
+        right: RealArray,
+        taus: Array,
+        tol: float,
+        readout: RealArray | None,
+        threshold: float,
+    ) -> None:
+        self._apply, self._tol, self._readout, self._threshold = apply, tol, readout, threshold
+        self._workers = resolve_workers()
+        self._taus = taus.astype(complex)
+        self._complex = bool(self._taus.imag.any())
+        self._norms = np.sqrt(_core.project([right], right, self._workers).diagonal())
+        self._norms[self._norms == 0] = 1
+        unit = _core.combine([right], np.diag(1 / self._norms), self._workers)
+        first, start = _core.extend_basis([], unit, threshold, self._workers)
+        self._restart_from(first)
+        # What is left of B for each τ, in the first block of the basis.
+        dtype = complex if self._complex else float
+        self._left: Array = np.repeat(start[None].astype(dtype), len(taus), axis=0)
+        rows = len(right) if readout is None else readout.shape[1]
+        self._values = np.zeros((len(taus), rows, right.shape[1]), dtype)
+        self._residuals = np.zeros(len(taus))
+        self._growth = np.ones(len(taus))
+
+    def _restart_from(self, first: RealArray) -> None:
+        self._basis = Arnoldi(self._apply, first, self._threshold)
+        self._projections: list[RealArray] = []
+
+    def run(self) -> Outcome:
+        pending = np.arange(len(self._taus) if self._basis.width else 0)
+        history: list[float] = []
+        with Progress("solving") as progress:
+            while len(pending := self._cycle(pending, progress)):
+                history.append(self._residuals[pending].max())
+                stalled = len(history) > 2 and not history[-1] < 0.5 * history[-3]
+                if stalled or len(history) > _MOST_RESTARTS:
+                    break
+                self._restart_from(self._basis.blocks[-1])
+        self._values *= self._norms
+        return Outcome(self._values, self._residuals, self._growth)
+
+    def _cycle(self, pending: IndexArray, progress: Progress) -> IndexArray:
+        """Grow the basis until every τ is done or it is full. Returns those that are not done."""
+        basis = self._basis
+        limit = basis_columns(len(basis.blocks[0]))
+        watched = pending
+        if len(pending) > _WATCHED_SHIFTS:
+            ranked = pending[np.argsort(self._taus[pending].real)]
+            watched = ranked[np.linspace(0, len(ranked) - 1, _WATCHED_SHIFTS).astype(int)]
+        due = 0.0
+        while len(pending):
+            if self._readout is not None:
+                self._projections.append(
+                    _core.project(basis.blocks[-1:], self._readout, self._workers).T
+                )
+            basis.step()
+            last = basis.width == 0 or basis.size + 2 * basis.width > limit
+            if basis.size < due and not last:
+                continue
+            # A check is itself a small solve; space them out once it rivals a step.
+            due = basis.size * min(1.1, 1 + basis.size / (100 * len(basis.blocks[0])))
+            if not last:
+                worst = self._distance(watched, *self._solve(watched, None)[1:]).max()
+                progress.show(math.log(max(worst, self._tol)) / math.log(self._tol))
+                if worst > self._tol:
+                    continue
+            pending = self._collect(pending, last)
+            if last:
+                break
+            watched = pending[np.argsort(self._residuals[pending])[-_WATCHED_SHIFTS:]]
+        return pending
+
+    def _solve(self, shifts: IndexArray, rows: RealArray | None) -> tuple[Array, Array, RealArray]:
+        """For each shift: rows @ Y, the residual in the newest block, and the growth."""
+        basis, left = self._basis, self._left[shifts]
+        square, below = basis.hessenberg[: basis.size], basis.hessenberg[basis.size :]
+        parts = np.stack([left.real, left.imag], 2) if self._complex else left[:, :, None]
+        readout = below if rows is None else np.concatenate([below, rows])
+        taus = self._taus[shifts]
+        out, norms = _core.solve_shifted(square, taus, parts, readout, self._workers)
+        values = out[:, :, 0] + 1j * out[:, :, 1] if self._complex else out[:, :, 0]
+        residual = values[:, : basis.width] * (taus if self._complex else taus.real)[:, None, None]
+        return values[:, basis.width :], residual, norms.max(axis=1)
+
+    def _distance(self, shifts: IndexArray, residual: Array, growth: RealArray) -> RealArray:
+        """Residual × growth, which is about the error; infinite for a singular system."""
+        self._residuals[shifts] = np.sqrt((np.abs(residual) ** 2).sum(axis=1).max(axis=1))
+        return (self._residuals[shifts] + 1e-300) * np.maximum(growth, self._growth[shifts])
+
+    def _collect(self, pending: IndexArray, last: bool) -> IndexArray:
+        """Bank the shifts that are done and, at the end of a cycle, the progress of the others."""
+        basis = self._basis
+        rows = np.eye(basis.size) if self._readout is None else np.hstack(self._projections)
+        values, residual, growth = self._solve(pending, rows)
+        done = self._distance(pending, residual, growth) <= self._tol
+        banked = np.ones_like(done) if last else done
+        shifts = pending[banked]
+        self._growth[shifts] = np.maximum(self._growth[shifts], growth[banked])
+        if self._readout is not None:
+            self._values[shifts] += values[banked]
+        else:
+            for shift, y in zip(shifts, values[banked], strict=True):
+                x = _core.combine(basis.blocks[:-1], y.view(float), self._workers)
+                self._values[shift] += x.view(y.dtype)
+        if last and not done.all():
+            self._left = np.zeros((len(self._taus), *residual.shape[1:]), residual.dtype)
+            self._left[pending] = residual
+        return pending[~done] if basis.width else pending[:0]

@@ -1,0 +1,90 @@
+"""The Neumann–Poincaré operator K* on given nodes, as a matrix and as a fast operator."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from faberlens._checks import as_tolerance
+from faberlens._types import Array, RealArray
+from faberlens._workers import limit_workers, require_memory, resolve_workers
+from faberlens.forward.cauchy import CauchyOperator, as_real_columns, cauchy_matrix
+from faberlens.forward.scene import as_shapes
+from faberlens.geometry.boundary import Boundary
+from faberlens.geometry.nodes import Nodes
+
+
+def np_matrix(boundary: Boundary | Sequence[Boundary], workers: int | None = None) -> RealArray:
+    """The matrix of K*, weights included, so that `K @ density` is the operator's value."""
+    nodes = _joined(boundary)
+    n = len(nodes.points)
+    require_memory(8 * n * n, f"a dense matrix on {n} nodes", "use np_operator instead")
+    with limit_workers(workers):
+        matrix = cauchy_matrix(*_adjoint_factors(nodes))
+    np.fill_diagonal(matrix, _diagonal(nodes))
+    return matrix
+
+
+def np_operator(
+    boundary: Boundary | Sequence[Boundary], tol: float = 1e-12, workers: int | None = None
+) -> LinearOperator:
+    """`np_matrix` as a SciPy LinearOperator, with its transpose, in linear time and memory."""
+    resolve_workers(workers)
+    return _FastOperator(_joined(boundary), as_tolerance(tol), workers)
+
+
+def _joined(boundary: Any) -> Nodes:
+    shapes = as_shapes(boundary)
+    boundaries = [shape for shape in shapes if isinstance(shape, Boundary)]
+    if len(boundaries) < len(shapes):
+        raise TypeError("the operator needs a Boundary, not a Curve: call curve.discretize(n)")
+    first, *others = boundaries
+    moved = [other._nodes.moved(other._origin - first._origin, 1) for other in others]
+    return Nodes.joined([first._nodes, *moved])
+
+
+def _adjoint_factors(nodes: Nodes) -> tuple[Array, Array, Array, Array]:
+    """K* has the kernel Re(ν_x/(x − y))/2π."""
+    return nodes.points, nodes.normals, nodes.points, nodes.weights * complex(-0.5 / np.pi)
+
+
+def _diagonal(nodes: Nodes) -> RealArray:
+    return nodes.curvature * nodes.weights / (4 * np.pi)
+
+
+class _FastOperator(LinearOperator):
+    def __init__(self, nodes: Nodes, tol: float, workers: int | None) -> None:
+        super().__init__(np.dtype(float), (len(nodes.points),) * 2)
+        self._nodes, self._tol, self._workers = nodes, tol, workers
+        self._forward = self._build(*_adjoint_factors(nodes))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _FastOperator, (self._nodes, self._tol, self._workers)
+
+    def _build(self, *arrays: Array) -> CauchyOperator:
+        z, target_factors, _, source_factors = arrays
+        with limit_workers(self._workers):
+            operator = CauchyOperator(z, target_factors, z, source_factors, self._tol)
+        operator.set_diagonal(_diagonal(self._nodes))
+        return operator
+
+    @functools.cached_property
+    def _transposed(self) -> CauchyOperator:
+        z, normals, _, weights = _adjoint_factors(self._nodes)
+        return self._build(z, -weights, z, normals)
+
+    @staticmethod
+    def _apply(operator: CauchyOperator, block: Any) -> Array:
+        dtype = complex if np.iscomplexobj(block) else float
+        return operator(as_real_columns(np.asarray(block, dtype))).view(dtype)
+
+    def _matmat(self, block: Any) -> Array:
+        return self._apply(self._forward, block)
+
+    def _rmatmat(self, block: Any) -> Array:
+        return self._apply(self._transposed, block)
+
+    def _rmatvec(self, vector: Any) -> Array:
+        return self._rmatmat(vector.reshape(-1, 1))

@@ -1,0 +1,129 @@
+"""The equation on a mesh of Gauss panels, with close quadrature and compressed corners."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from faberlens._types import Array, ComplexArray, RealArray
+from faberlens.forward.corners import Ladder, Wedges, levels_for_curvature
+from faberlens.forward.mesh import Mesh
+from faberlens.forward.panels import Panels
+from faberlens.forward.system import Densities, System
+from faberlens.geometry.nodes import Nodes
+
+
+class PanelSystem(System):
+    """K leaves out what passes within a corner's patch; P puts it back, compressed."""
+
+    def __init__(self, mesh: Mesh, order: int, tol: float, plasmonic: bool) -> None:
+        self.mesh, self.panels, self._order = mesh, mesh.panels(order), order
+        rule = self.panels.rule
+        bends = mesh.evaluate(rule.on(mesh.starts, mesh.ends), 2) * mesh.half_widths**2
+        nodes = Nodes.from_derivatives(*self.panels, bends, rule.weights)
+        super().__init__(nodes, (order * mesh.counts).tolist(), tol)
+
+        self._patches, self._corners = mesh.patches, mesh.corners()
+        self.compressed = bool(self._corners)
+        along = np.arange(order)
+        outwards = np.stack([along[::-1], along[::-1], along, along])
+        self._patch_nodes = (self._patches[:, :, None] * order + outwards).reshape(-1, 4 * order)
+        diagonal = nodes.curvature * nodes.weights / (4 * np.pi)
+        diagonal[self._patch_nodes] = 0
+        self.kernel.set_diagonal(diagonal)
+        self._close = self._close_corrections()
+        if self.compressed:
+            self._within_patches = self._patch_kernels()
+            depths = [levels_for_curvature(corner, tol, plasmonic) for corner in self._corners]
+            self._ladders = {
+                i: Ladder(self._corners[i], order, depth) for i, depth in enumerate(depths) if depth
+            }
+            turns = np.array([corner.turn for corner in self._corners])
+            turns[list(self._ladders)] = [ladder.turn for ladder in self._ladders.values()]
+            self._wedges = Wedges(turns, order)
+            self._corner_curves = [corner.curve for corner in self._corners]
+
+    def _close_corrections(self) -> Array:
+        points, mesh = self.nodes.points, self.mesh
+        targets, panels = self.panels.close_pairs(points)
+        # The kernel is smooth along one panel, and 0 along a straight piece.
+        group = np.arange(len(mesh))
+        group[self._patches] = self._patches[:, :1]
+        straight = np.concatenate([placed.path.straight for placed in mesh.paths])
+        counts = np.array([placed.path.count for placed in mesh.paths])
+        piece = (np.cumsum(counts) - counts)[mesh.curves] + mesh.pieces
+        own = targets // self._order
+        aligned = (piece[own] == piece[panels]) & straight[piece[own]]
+        needed = (group[own] != group[panels]) & ~aligned
+        targets, panels = targets[needed], panels[needed]
+        weights = self.panels.close_weights(panels, points[targets])[1].imag / (2 * np.pi)
+        needed = weights.any(axis=1)
+        targets, panels = targets[needed], panels[needed]
+        scaling = self.scales[targets, None] / self.scales.reshape(-1, self._order)[panels]
+        return self.panels.as_sparse(len(points), targets, panels, weights[needed] * scaling)
+
+    def _patch_kernels(self) -> RealArray:
+        z, normals, scales = (
+            values[self._patch_nodes] for values in (*self.nodes[:2], self.scales)
+        )
+        offsets = z[:, None, :] - z[:, :, None]
+        offsets[offsets == 0] = np.inf
+        return scales[:, :, None] * ((normals * scales / (2 * np.pi))[:, None, :] / offsets).real
+
+    def apply_k(self, block: RealArray) -> RealArray:
+        image = self.kernel(block)
+        image += self._close @ block
+        if self.compressed:
+            image[self._patch_nodes] -= self._within_patches @ block[self._patch_nodes]
+        return image
+
+    def contrast_operator(self, taus: Array) -> Callable[[Array], Array]:
+        by_curve = super().contrast_operator(taus)
+        if not self.compressed:
+            return by_curve
+        at_corners = taus[self._corner_curves]
+        blocks = self._wedges.compress(at_corners)
+        for i, ladder in self._ladders.items():
+            blocks[i] = ladder.compress(at_corners[i], blocks[i])
+        scales = self.scales[self._patch_nodes]
+        blocks *= scales[:, :, None] / scales[:, None, :]
+
+        def contrast(block: Array) -> Array:
+            result = by_curve(block)
+            result[self._patch_nodes] = blocks @ result[self._patch_nodes]
+            return result
+
+        return contrast
+
+    def roughness(self, solved: Densities, taus: Array) -> RealArray:
+        """For each panel, the last Legendre terms of the density over the size of the data."""
+        x, smooth = (values / self.scales[:, None] for values in (solved.incoming, solved.mu))
+        smooth = (smooth / np.abs(taus).max()).reshape(len(self.mesh), self._order, -1)
+        x = x.reshape(smooth.shape)
+        inner = self._patches[:, [0, 2]]
+        smooth[inner] = x[inner]  # there it is the incoming field that must be a polynomial
+        tails = np.abs(self.panels.rule.to_legendre.T[-2:] @ smooth).max(axis=1)
+        return (tails / np.maximum(np.abs(x).max(axis=(0, 1)), 1e-300)).max(axis=1)
+
+    def unfolded(self, solved: Densities, taus: Array, clearances: RealArray) -> tuple[Panels, Array]:
+        """Panels and μ on them, valid outside each corner's clearance."""
+        mu = (solved.mu / self.scales[:, None]).reshape(len(self.mesh), self._order, -1)
+        if not self.compressed:
+            return self.panels, mu
+        sizes = 2 * self.panels.lengths[self._patches].max(axis=1)
+        depths = np.ceil(np.log2(2 * sizes / clearances)).astype(int)
+        opened = np.flatnonzero(depths > 0)
+        kept = np.setdiff1d(np.arange(len(self.mesh)), self._patches[opened])
+        parts: list[tuple[ComplexArray, ComplexArray, Array]] = [
+            (self.panels.z[kept], self.panels.dz[kept], mu[kept])
+        ]
+        at_corners = (taus if taus.imag.any() else taus.real)[self._corner_curves]
+        smallest, points = self._wedges.compress(at_corners), self.mesh.corner_points()
+        incoming = solved.incoming / self.scales[:, None]
+        for i in opened:
+            ladder = self._ladders.get(i)
+            if ladder is None or ladder.depth < depths[i]:
+                ladder = Ladder(self._corners[i], self._order, depths[i])
+            panels, values = ladder.unfold(at_corners[i], smallest[i], incoming[self._patch_nodes[i]])
+            parts.append((points[i] + panels.z, panels.dz, values))
+        z, dz, mu = map(np.concatenate, zip(*parts, strict=True))
+        return Panels(z, dz), mu

@@ -1,0 +1,45 @@
+"""Refusing conductivities for which the problem has no solution."""
+
+import numpy as np
+
+from faberlens._types import Array, RealArray
+from faberlens.forward.scene import Scene, Shape
+from faberlens.geometry.curve import Curve
+
+_SINGULAR_GROWTH = 1e11
+
+
+def is_plasmonic(taus: Array) -> bool:
+    """Whether the conductivities across some interface differ in phase by over a right angle."""
+    return bool(np.abs(taus).max() > 2 + 1e-12)
+
+
+def band_edge(shape: Shape) -> float:
+    """The continuous spectrum that the sharpest corner brings is [−edge, edge]."""
+    return float(np.abs(shape._path.turns).max()) / (2 * np.pi) if isinstance(shape, Curve) else 0
+
+
+def refuse_continuous_spectrum(scene: Scene, sigmas: Array, taus: Array) -> None:
+    if not is_plasmonic(taus):
+        return
+    edges = np.array([band_edge(shape) for shape in scene.shapes])
+    inside = (taus.imag == 0) & (np.abs(taus) * edges >= 1 - 1e-14) & (np.abs(taus) > 2)
+    for row, curve in np.argwhere(inside)[:1]:
+        edge = edges[curve]
+        ratio = (0.5 - edge) / (0.5 + edge)
+        raise ValueError(
+            f"sigma = {sigmas[row, curve].real:g} is on the continuous spectrum of a corner of "
+            f"{180 - 360 * edge:.4g}°: no solution of finite energy exists for real conductivity "
+            f"ratios from {-1 / max(ratio, 1e-300):.6g} to {-ratio:.6g}. Give sigma an imaginary "
+            "part (loss), or round the corner"
+        )
+
+
+def refuse_resonance(sigmas: Array, taus: Array, growth: RealArray) -> None:
+    singular = ~(growth < _SINGULAR_GROWTH)
+    if singular.any() and is_plasmonic(taus[singular]):
+        values = ", ".join(f"{sigma:.12g}" for sigma in sigmas[np.argmax(singular)][:4])
+        raise ValueError(
+            f"sigma = {values} is on the spectrum of the Neumann–Poincaré operator: the inclusion "
+            "resonates and its response is infinite. Give sigma an imaginary part (loss)"
+        )

@@ -1,0 +1,214 @@
+"""∫ ∂_ν H_i (λ − K)⁻¹[H_j] ds to a tolerance: the choice of nodes, and the estimate of the error."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from faberlens import _core
+from faberlens._checks import as_tolerance, warn_accuracy
+from faberlens._types import Array, IndexArray, RealArray
+from faberlens._workers import resolve_workers
+from faberlens.forward.harmonics import Harmonics, TraceFunction
+from faberlens.forward.krylov import Outcome
+from faberlens.forward.nodal import NodalSystem, require_solver_memory
+from faberlens.forward.panel_system import PanelSystem
+from faberlens.forward.refinement import HIGHEST_ORDER, first_mesh, resolve
+from faberlens.forward.resonance import (
+    is_plasmonic,
+    refuse_continuous_spectrum,
+    refuse_resonance,
+)
+from faberlens.forward.scene import Scene, as_shapes
+from faberlens.forward.system import System
+from faberlens.geometry.boundary import Boundary
+from faberlens.geometry.paths import FourierPath
+from faberlens.geometry.rings import crossing_point
+
+_ROUNDING = 1e-15
+_MOST_EVEN_NODES = 2048  # on one curve; panels are cheaper for a curve that needs more
+_MOST_MIXED_NODES = 2**17  # the same beside a Boundary, where panels are not available
+_PROBED_CONTRASTS = 3
+
+
+class Responses(NamedTuple):
+    matrices: Array
+    errors: RealArray
+
+
+class _Trial(NamedTuple):
+    """The responses on one set of nodes."""
+
+    matrices: Array
+    natural: Array  # the first Born term, against which a vanishing response is measured
+    errors: RealArray  # what this trial can tell of its own error
+    growth: RealArray
+
+
+class _Problem:
+    def __init__(self, scene: Scene, sigmas: Array, taus: Array, harmonics: Harmonics, tol: float):
+        self.scene, self.sigmas, self.taus = scene, sigmas, taus
+        self.harmonics, self.tol = harmonics, tol
+        self.solver_tol = max(0.02 * tol / harmonics.magnification, 1e-16)
+        self.pending: IndexArray = np.flatnonzero(taus.any(axis=1))
+        self.matrices: Array | None = None
+        self.errors = np.where(taus.any(axis=1), np.inf, 0.0)
+        self.growth = np.ones(len(taus))
+
+    def _traces(self, system: System) -> tuple[RealArray, RealArray, RealArray, float]:
+        """Values, fluxes, their pairing, and how much that pairing cancels."""
+        values, fluxes = self.harmonics.traces(system)
+        pairing = system.pair(fluxes, values)
+        sizes = self.harmonics.sizes(np.array([pairing, system.pair(values, values)]))
+        cancellation = math.sqrt((sizes[1] / np.maximum(sizes[0], 1e-300)).max())
+        length = float(system.nodes.weights.sum())
+        return values, fluxes, pairing, max(1.0, cancellation**2 * 2 * np.pi / length)
+
+    def trial(self, system: System, rows: IndexArray, solved: Outcome | None = None) -> _Trial:
+        taus = self.taus[rows]
+        values, fluxes, pairing, cancellation = self._traces(system)
+        if solved is None:
+            tol = max(self.solver_tol / cancellation, 1e-16)
+            solved = system.responses(values, fluxes, taus, tol)
+        matrices, residuals, growth = solved
+        refuse_resonance(self.sigmas[rows], taus, growth)
+        strengths = np.abs(taus).max(axis=1)[:, None, None]
+        natural = strengths * pairing
+        # The true matrix is symmetric, and the discrete one is not.
+        mirrored = matrices.transpose(0, 2, 1) if self.harmonics.symmetric else matrices
+        doubt = np.abs(matrices - mirrored) / 2
+        if isinstance(system, NodalSystem):
+            workers = resolve_workers()
+            defects = _core.project([fluxes], system.defects()[:, None] * values, workers)
+            doubt += strengths**2 * growth[:, None, None] * np.abs(defects) / 2
+        matrices = (matrices + mirrored) / 2
+        errors = self.harmonics.gap(doubt, matrices, natural)
+        errors += (residuals * cancellation + _ROUNDING * strengths[:, 0, 0]) * growth + _ROUNDING
+        return _Trial(matrices, natural, errors, growth)
+
+    def accept(self, trial: _Trial, coarser: Array | None = None) -> RealArray:
+        """Keep what improves on earlier results. Returns the errors of the pending rows."""
+        rows, errors = self.pending, trial.errors
+        if coarser is not None:
+            change = self.harmonics.gap(trial.matrices - coarser, trial.matrices, trial.natural)
+            errors = np.maximum(errors, change)
+        errors = np.where(np.isnan(errors), np.inf, errors)
+        if self.matrices is None:
+            shape = len(self.taus), *trial.matrices.shape[1:]
+            self.matrices = np.zeros(shape, self.taus.dtype)
+        better = errors <= self.errors[rows]
+        self.matrices[rows[better]] = trial.matrices[better]
+        self.errors[rows[better]] = errors[better]
+        self.pending = rows[errors > self.tol]
+        return errors
+
+    def on_nodes(self, n: int) -> _Trial:
+        scene = self.scene
+        total = sum(len(shape) if isinstance(shape, Boundary) else n for shape in scene.shapes)
+        require_solver_memory(total, self.harmonics.count)
+        parts = [scene.nodes(shape, n) for shape in scene.shapes]
+        tol = 1e-15 if is_plasmonic(self.taus) else 0.3 * self.solver_tol
+        return self.trial(NodalSystem(parts, scene.depths, tol), self.pending)
+
+    def by_more_nodes(self, n: int, most: int, hopeful: bool) -> None:
+        """Raise the nodes on each curve by half until two results agree."""
+        coarser = self.on_nodes(n).matrices
+        while len(self.pending) and (n := 8 * round(1.5 * n / 8)) <= most:
+            trial = self.on_nodes(n)
+            errors = self.accept(trial, coarser)
+            coarser = trial.matrices[errors > self.tol]
+            # The trapezoidal rule gains digits in proportion to its nodes, or not at all.
+            forecast = min(float(trial.errors.max()), 1.0) ** (most / (1.5 * n))
+            if (forecast > self.tol and n > 200 and not hopeful) or errors.max() < 1e-14:
+                return
+
+    def by_panels(self) -> None:
+        """Refine panels on the hardest rows, then check all against panels of a higher order."""
+        # The responses are quadratic in the density's error.
+        threshold = 0.1 * math.sqrt(self.solver_tol)
+        order = 8 if self.tol >= 1e-8 else 10 if self.tol >= 1e-10 else 12
+        mesh = first_mesh(self.scene, self.taus, threshold, self.harmonics.degree)
+        before = np.inf
+        while len(rows := self.pending):
+            hardest = np.lexsort((np.abs(self.taus[rows]).max(axis=1), self.errors[rows]))
+            probes = self.taus[rows[np.sort(hardest[-_PROBED_CONTRASTS:])]]
+            system, solutions = resolve(
+                mesh, order, lambda s: self.harmonics.traces(s)[0], probes, threshold, self.solver_tol
+            )
+            solved = None
+            if len(probes) == len(rows):
+                fluxes = self.harmonics.traces(system)[1]
+                results = [(system.pair(fluxes, s.mu), s.residual, s.growth) for s in solutions]
+                solved = Outcome(*map(np.array, zip(*results, strict=True)))
+            coarser = self.trial(system, rows, solved).matrices
+            mesh, order = system.mesh, order + 4
+            del system, solutions
+            finer = PanelSystem(mesh, order, 0.1 * self.solver_tol, is_plasmonic(self.taus))
+            worst = self.accept(self.trial(finer, rows), coarser).max()
+            if order + 4 > HIGHEST_ORDER or 0.5 * before < worst < 1e-9 or worst < 1e-13:
+                return
+            before, threshold = worst, threshold / 30
+
+
+def solve_responses(
+    scene: Scene, sigmas: Array, taus: Array, harmonics: Harmonics, tol: float
+) -> Responses:
+    """A matrix and its error for each row of conductivities. Warns if one misses `tol`."""
+    refuse_continuous_spectrum(scene, sigmas, taus)
+    problem = _Problem(scene, sigmas, taus, harmonics, tol)
+    paths = [curve._path for curve in scene.curves]
+    bandwidths = [path.bandwidth for path in paths if isinstance(path, FourierPath)]
+    n = max(64, 8 * harmonics.degree, 3 * max(bandwidths, default=0))
+    if not paths:
+        problem.accept(problem.on_nodes(0))
+    elif len(paths) < len(scene.shapes):
+        n = max(n, 32 * max(path.count for path in paths))
+        problem.by_more_nodes(n, max(_MOST_MIXED_NODES // len(paths), 2 * n), hopeful=True)
+    else:
+        if len(bandwidths) == len(paths) and 1.5 * n < _MOST_EVEN_NODES:
+            problem.by_more_nodes(n, _MOST_EVEN_NODES, hopeful=False)
+        if problem.errors.max() > max(tol, 1e-13):
+            problem.by_panels()
+
+    assert problem.matrices is not None
+    noise = max((path.noise for path in paths), default=0.0)
+    errors = problem.errors + 2 * noise * taus.any(axis=1)
+    if (worst := errors.max()) > tol:
+        warn_accuracy(
+            f"reached an accuracy of {worst:.1e}, not the tolerance {tol:.1e}: "
+            + _cause(scene, taus, worst, noise)
+        )
+    return Responses(problem.matrices, errors)
+
+
+def _cause(scene: Scene, taus: Array, error: float, noise: float) -> str:
+    given = [shape for shape in scene.shapes if isinstance(shape, Boundary)]
+    for boundary in given if error > 1e-3 else ():
+        z = boundary._nodes.points
+        in_order = np.abs(np.diff(z)).sum() < 1.5 * boundary.weights.sum()
+        if in_order and (point := crossing_point(z)) is not None:
+            raise ValueError(f"the boundary crosses itself near {boundary._origin + point:.6g}")
+    if error < 1e-12:
+        return "that is the limit of double precision here"
+    if error < 4 * noise:
+        return "the curve itself is known no better"
+    causes = ["the Boundary has too few nodes" if given else "the geometry is too fine to resolve"]
+    if is_plasmonic(taus):
+        causes.append("sigma is so near a resonance that the solver did not converge")
+    return ", or ".join(causes)
+
+
+def response(shape: Any, sigma: Any, harmonics: TraceFunction, tol: float = 1e-10) -> Array:
+    """∫ ∂_ν H_i (λ − K)⁻¹[H_j] ds for real functions that are harmonic around the shapes.
+
+    `harmonics(points, normals)` gives their values and normal derivatives, a column a function.
+    """
+    scene = Scene(as_shapes(shape))
+    sigmas = scene.conductivities(sigma)
+    taus = scene.contrasts(sigmas)
+    if not taus.any():
+        nodes = scene.nodes(scene.shapes[0], 8)
+        count = harmonics(scene.centre + scene.unit * nodes.points, nodes.normals)[0].shape[1]
+        return np.zeros((count, count))
+    functions = Harmonics(harmonics, scene.centre, scene.unit)
+    return solve_responses(scene, sigmas, taus, functions, as_tolerance(tol)).matrices[0]

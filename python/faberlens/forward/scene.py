@@ -1,0 +1,132 @@
+"""One or several interfaces in a common frame, and the contrast across each."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from faberlens._checks import MAX_NODES, as_count, as_sigma
+from faberlens._types import Array, ComplexArray
+from faberlens.geometry.boundary import Boundary
+from faberlens.geometry.curve import Curve, require_simple
+from faberlens.geometry.nesting import depths, parents
+from faberlens.geometry.nodes import Nodes, place_nodes
+from faberlens.geometry.paths import Path
+
+Shape = Curve | Boundary
+MAX_CURVES = 10_000
+MAX_CONDUCTIVITIES = 1_000_000
+
+
+class PlacedPath(NamedTuple):
+    """offset + factor·path, in the scene's frame."""
+
+    path: Path
+    offset: complex
+    factor: complex
+
+    def evaluate(self, pieces: Array, u: Array, derivative: int = 0) -> ComplexArray:
+        values = self.factor * self.path.evaluate(pieces, u, derivative)
+        return values if derivative else values + self.offset
+
+
+def as_shapes(shape: Any) -> list[Shape]:
+    shapes = list(shape) if isinstance(shape, (list, tuple)) else [shape]
+    as_count(len(shapes), "the number of curves", 1, MAX_CURVES)
+    for each in shapes:
+        if isinstance(each, Curve):
+            require_simple(each)
+        elif not isinstance(each, Boundary):
+            raise TypeError(
+                f"shape must be a Curve, a Boundary or a list of them, not {type(each).__name__}; "
+                "Curve.from_points makes a curve from points"
+            )
+    given = sum(len(each) for each in shapes if isinstance(each, Boundary))
+    as_count(given, "the number of nodes", 0, MAX_NODES)
+    return shapes
+
+
+class Scene:
+    """Shapes in the frame z = centre + unit·ζ, in which they fill the unit disk."""
+
+    def __init__(self, shapes: list[Shape], parent_of: list[int | None] | None = None) -> None:
+        self.shapes = shapes
+        self.parents = parents(shapes) if parent_of is None else parent_of
+        self.depths = depths(self.parents)
+        self.centre, self.unit = shapes[0].centre, shapes[0].radius
+        if len(shapes) > 1:
+            centres = np.array([shape.centre for shape in shapes])
+            radii = np.array([shape.radius for shape in shapes])
+            x, y = ((v - radii).min() + (v + radii).max() for v in (centres.real, centres.imag))
+            self.centre = complex(x, y) / 2
+            self.unit = float((np.abs(centres - self.centre) + radii).max())
+
+    def only(self, kept: list[int]) -> "Scene":
+        place = {old: new for new, old in enumerate(kept)}
+
+        def kept_parent(i: int) -> int | None:
+            parent = self.parents[i]
+            while parent is not None and parent not in place:
+                parent = self.parents[parent]
+            return None if parent is None else place[parent]
+
+        return Scene([self.shapes[i] for i in kept], [kept_parent(i) for i in kept])
+
+    @property
+    def curves(self) -> list[Curve]:
+        return [shape for shape in self.shapes if isinstance(shape, Curve)]
+
+    def placed(self, curve: Curve) -> PlacedPath:
+        offset = (curve._centre - self.centre) / self.unit
+        return PlacedPath(curve._path, offset, curve._unit / self.unit)
+
+    def nodes(self, shape: Shape, n: int = 0) -> Nodes:
+        """A Boundary's own nodes, or n on a Curve."""
+        if isinstance(shape, Boundary):
+            return shape._nodes.moved((shape._origin - self.centre) / self.unit, 1 / self.unit)
+        path, offset, factor = self.placed(shape)
+        return place_nodes(path, n).moved(offset, factor)
+
+    def conductivities(self, sigma: Any) -> Array:
+        """One row with a conductivity for each shape."""
+        if isinstance(sigma, (list, tuple)) or np.ndim(sigma) > 0:
+            if len(sigma) != len(self.shapes):
+                raise ValueError(
+                    f"sigma has {len(sigma)} values for {len(self.shapes)} curve(s); give one "
+                    "value, or one for each curve (gpt_sweep takes many conductivities)"
+                )
+            return np.array([[as_sigma(each) for each in sigma]])
+        return np.full((1, len(self.shapes)), as_sigma(sigma))
+
+    def swept_conductivities(self, sigmas: Any) -> Array:
+        """A row of conductivities for each entry of `sigmas`."""
+        if isinstance(sigmas, str) or not hasattr(sigmas, "__len__"):
+            raise TypeError(f"sigmas must be a list or array of conductivities, not {sigmas!r}")
+        as_count(len(sigmas), "the number of conductivities", 0, MAX_CONDUCTIVITIES)
+        if isinstance(sigmas, np.ndarray):
+            sigmas = sigmas.tolist()
+        count = len(self.shapes)
+        rows = [
+            [as_sigma(each)] * count
+            if isinstance(each, (float, complex))
+            else self.conductivities(each)[0]
+            for each in sigmas
+        ]
+        return np.array(rows).reshape(len(rows), count)
+
+    def contrasts(self, inside: Array) -> Array:
+        """τ = 1/λ on each interface, for each row of conductivities. It is 0 for no interface."""
+        outside = np.ones_like(inside)
+        for i, parent in enumerate(self.parents):
+            if parent is not None:
+                outside[:, i] = inside[:, parent]
+        if np.any(opposite := (inside == -outside) & (inside != 0)):
+            raise ValueError(
+                f"sigma = {inside[opposite][0]:g} is minus the conductivity around it, which is on "
+                "the spectrum of the Neumann–Poincaré operator for every shape (λ = 0)"
+            )
+        with np.errstate(all="ignore"):
+            taus = 2 * ((inside / 2 - outside / 2) / (inside / 2 + outside / 2))
+        taus[np.isinf(inside)] = 2
+        taus[np.isinf(outside)] = -2
+        taus[inside == outside] = 0
+        return taus

@@ -1,0 +1,107 @@
+"""The discrete equation (λ − K)μ = f, whichever rule it comes from.
+
+With τ = 1/λ and μ = P·x it reads (I − K·P)x = f, where P is τ on each curve, times the corners'
+compression if there is any. Vectors are scaled by the roots of the weights, so that their norms
+do not depend on the grading. K, rather than K*, keeps the density bounded at corners.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from faberlens import _core
+from faberlens._types import Array, RealArray
+from faberlens._workers import resolve_workers
+from faberlens.forward.cauchy import CauchyOperator, as_real_columns
+from faberlens.forward.krylov import Outcome, solve_shifted
+from faberlens.geometry.nodes import Nodes
+
+
+class Densities(NamedTuple):
+    """For one row of contrasts, scaled by the roots of the weights."""
+
+    incoming: Array  # x
+    mu: Array
+    residual: float
+    growth: float
+
+
+class System:
+    compressed = False
+    deflated = True  # may be cleared for fluxes that do see constants
+
+    def __init__(self, nodes: Nodes, counts: list[int], tol: float) -> None:
+        self.nodes = nodes
+        self.counts = counts
+        self.scales = np.sqrt(nodes.weights)
+        self._workers = resolve_workers()
+        z, dipoles = nodes.points, nodes.normals * (self.scales / (2 * np.pi))
+        self.kernel = CauchyOperator(z, self.scales, z, dipoles, tol)
+        ends = np.cumsum(counts)
+        lengths = np.add.reduceat(nodes.weights, ends - counts)
+        self._ends = ends.tolist()
+        self._constants = self.scales * np.repeat((2 * lengths) ** -0.5, counts)
+
+    def apply_k(self, block: RealArray) -> RealArray:
+        return self.kernel(block)
+
+    def apply(self, block: RealArray) -> RealArray:
+        """K with the eigenvalue ½ of each curve's constant moved to 0.
+
+        That makes σ = ∞ regular, and changes μ only by constants, which no flux sees.
+        """
+        image = self.apply_k(block)
+        if self.deflated:
+            _core.subtract_rank_ones(self._constants, self._ends, block, image, self._workers)
+        return image
+
+    def contrast_operator(self, taus: Array) -> Callable[[Array], Array]:
+        """P for one row of contrasts."""
+        column = np.repeat(taus, self.counts)[:, None]
+        return lambda block: column * block
+
+    def _is_shift(self, taus: Array) -> bool:
+        return not self.compressed and (len(self.counts) == 1 or np.all(taus == taus[..., :1]))
+
+    def densities(self, values: RealArray, taus: Array, tol: float) -> Densities:
+        taus = taus if taus.imag.any() else taus.real
+        if self._is_shift(taus):
+            (x,), (residual,), (growth,) = solve_shifted(self.apply, values, taus[:1], tol)
+            return Densities(x, taus[0] * x, residual, growth)
+        contrast = self.contrast_operator(taus)
+        if np.isrealobj(taus):
+            (x,), (residual,), (growth,) = solve_shifted(
+                lambda block: self.apply(contrast(block)), values, np.ones(1), tol
+            )
+            return Densities(x, contrast(x), residual, growth)
+
+        # Complex vectors as real ones of twice the height. Solving for i·f as well makes the
+        # Krylov space a complex one; without it the solver would face the conjugate spectrum too.
+        def join(block: RealArray) -> Array:
+            return block[0::2] + 1j * block[1::2]
+
+        def split(block: Array) -> RealArray:
+            return np.stack([block.real, block.imag], 1).reshape(2 * len(block), -1)
+
+        def apply(block: RealArray) -> RealArray:
+            return split(self.apply(as_real_columns(contrast(join(block)))).view(complex))
+
+        width = values.shape[1]
+        right = split(np.stack([values, 1j * values], 2).reshape(-1, 2 * width))
+        (both,), (residual,), (growth,) = solve_shifted(apply, right, np.ones(1), tol)
+        x = join(both[:, 0::2])
+        return Densities(x, contrast(x), residual, growth)
+
+    def pair(self, fluxes: RealArray, mu: Array) -> Array:
+        """∫ flux_i μ_j ds."""
+        return _core.project([fluxes], as_real_columns(mu), self._workers).view(mu.dtype)
+
+    def responses(self, values: RealArray, fluxes: RealArray, taus: Array, tol: float) -> Outcome:
+        """∫ flux_i (λ − K)⁻¹[value_j] ds for each row of contrasts."""
+        if self._is_shift(taus):
+            outcome = solve_shifted(self.apply, values, taus[:, 0], tol, fluxes)
+            return outcome._replace(values=outcome.values * taus[:, :1, None])
+        solved = (self.densities(values, row, tol) for row in taus)
+        results = [(self.pair(fluxes, d.mu), d.residual, d.growth) for d in solved]
+        return Outcome(*map(np.array, zip(*results, strict=True)))
