@@ -1,0 +1,139 @@
+"""Telling corners from samples of a smooth arc, by how the chords turn.
+
+The points are those of a closed curve, without repeats. `grain` is the step to which their
+coordinates were rounded, or 0.
+"""
+
+import numpy as np
+
+from faberlens._types import Array, ComplexArray, Mask, RealArray
+
+# Angles in radians.
+SMALLEST_CORNER = 0.02
+_LARGE_TURN = 0.6  # more than samples of a smooth arc usually turn
+_CERTAIN_CORNER = 1.75
+_ROUGH = 0.12  # if the typical turn is this far from what its neighbours predict, nothing is smooth
+
+
+def turning_angles(z: ComplexArray) -> RealArray:
+    sides = _ahead(z) - z
+    return np.angle(sides / _behind(sides))
+
+
+def without_straight_points(z: ComplexArray) -> ComplexArray:
+    """The same polygon, less the points that lie within a side."""
+    bends = (_offsets(z) > _rounding_error(z)) | (np.abs(turning_angles(z)) > 1)
+    return z[bends] if _polygon_fits(z, bends, 4 * _rounding_error(z)) else z
+
+
+def polygon_vertices(z: ComplexArray, grain: float) -> Mask:
+    """The vertices, if the points were placed along the sides of a polygon; else none."""
+    offsets = _offsets(z)
+    is_large = np.abs(turning_angles(z)) > _LARGE_TURN
+    for slack in (_rounding_error(z), _rounding_error(z) + 1.5 * grain):
+        bends = offsets > slack
+        if (~bends).mean() < 0.3 or not _polygon_fits(z, bends, 2 * slack):
+            continue
+        # An arc bends at many points in a row, and rounding bends only a little.
+        within_arc = bends & _behind(bends) & _ahead(bends) & ~is_large
+        is_clear = offsets[bends] > 3 * max(slack, grain)
+        if within_arc.sum() <= 0.2 * bends.sum() and is_clear.mean() > 0.6:
+            return bends
+    return np.zeros(len(z), bool)
+
+
+def find_corners(z: ComplexArray, grain: float) -> Mask:
+    """Which points are corners: all of them, if the points are too rough to sample arcs."""
+    turns = turning_angles(z)
+    ahead = np.abs(_ahead(z) - z)
+    behind = _behind(ahead)
+    curvature = 2 * turns / (behind + ahead)
+    size = np.abs(turns)
+    blur = 1.5 * (grain + _rounding_error(z)) * (1 / behind + 1 / ahead)  # of a turn, by rounding
+
+    surprise = np.abs(turns - (_behind(curvature) * behind + _ahead(curvature) * ahead) / 2)
+    is_large = size > _LARGE_TURN + blur
+    if is_large.mean() > 0.3 or np.median(np.minimum(surprise, 2 * size) - blur) > _ROUGH:
+        return np.ones(len(z), bool)
+    least = np.maximum(SMALLEST_CORNER + 2 * blur, 8 * np.median(surprise))
+
+    corners = size > _CERTAIN_CORNER + blur
+    corners |= is_large & (size > 4 * np.minimum(_behind(size), _ahead(size)))
+    bent = np.abs(curvature)
+    calmer_side = np.minimum(
+        np.maximum(_behind(bent), _behind(bent, 2)), np.maximum(_ahead(bent), _ahead(bent, 2))
+    )
+    corners |= (size > np.maximum(least, 10 * np.median(size) + 0.15)) & (bent > 8 * calmer_side)
+    corners |= _ends_of_long_sides(ahead, size, bent)
+    for _ in range(8):
+        found = corners | _tangent_jumps(turns, curvature, ahead, corners, least)
+        found |= is_large & (_behind(found) | _ahead(found))
+        if np.array_equal(found, corners):
+            break
+        corners = found
+    return corners if corners.mean() < 0.4 else np.ones(len(z), bool)
+
+
+def _tangent_jumps(
+    turns: RealArray, curvature: RealArray, ahead: RealArray, corners: Mask, least: RealArray
+) -> Mask:
+    """Where the arcs on the two sides, each continued to the point, have different tangents."""
+    behind = _behind(ahead)
+    sides = []
+    for look in (_behind, _ahead):
+        is_arc = ~(look(corners) | look(corners, 2))
+        sides.append((is_arc, look(curvature), np.abs(look(curvature) - look(curvature, 2))))
+    (arc_behind, *before), (arc_ahead, *after) = sides
+    # Where a corner is in the way, the other side speaks for both.
+    bend_behind, change_behind = np.where(arc_behind, before, after)
+    bend_ahead, change_ahead = np.where(arc_ahead, after, before)
+    jump = np.abs(turns - (bend_behind * behind + bend_ahead * ahead) / 2)
+    doubt = change_behind * behind + change_ahead * ahead
+    is_jump = (jump > 5 * doubt + least) & (np.abs(turns) > least / 2)
+    return np.where(arc_behind | arc_ahead, is_jump, np.abs(turns) > 2 * _LARGE_TURN / 3)
+
+
+def _ends_of_long_sides(ahead: RealArray, size: RealArray, bent: RealArray) -> Mask:
+    """Drawings give a straight side by its ends alone, and the arcs beside it by many points."""
+    is_long = ahead > 4 * np.maximum(_behind(ahead), _ahead(ahead))
+    would_turn_start = _behind(bent) * ahead / 2
+    would_turn_end = _ahead(bent, 2) * ahead / 2
+    is_straight = (
+        is_long
+        & ((would_turn_start > 0.2 + 3 * size) | (size > _LARGE_TURN + would_turn_start))
+        & (
+            (would_turn_end > 0.2 + 3 * _ahead(size))
+            | (_ahead(size) > _LARGE_TURN + would_turn_end)
+        )
+    )
+    return is_straight | _behind(is_straight)
+
+
+def _polygon_fits(z: ComplexArray, vertices: Mask, slack: float) -> bool:
+    at = np.flatnonzero(vertices)
+    if len(at) < 3:
+        return False
+    side = np.cumsum(vertices) - 1
+    starts, ends = z[at][side], _ahead(z[at])[side]
+    return bool(distances_to_lines(z, starts, ends).max() <= slack)
+
+
+def distances_to_lines(z: ComplexArray, starts: Array, ends: Array) -> RealArray:
+    return np.abs(((z - starts) * np.exp(-1j * np.angle(ends - starts))).imag)
+
+
+def _offsets(z: ComplexArray) -> RealArray:
+    """How far each point is from the line through its neighbours."""
+    return distances_to_lines(z, _behind(z), _ahead(z))
+
+
+def _rounding_error(z: ComplexArray) -> float:
+    return 8 * float(np.finfo(float).eps * np.abs(z).max())
+
+
+def _behind(values: Array, steps: int = 1) -> Array:
+    return np.roll(values, steps)
+
+
+def _ahead(values: Array, steps: int = 1) -> Array:
+    return np.roll(values, -steps)

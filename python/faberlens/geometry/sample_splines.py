@@ -1,0 +1,156 @@
+"""Splines through samples, or within their rounding, from corner to corner.
+
+An arc is an array of polynomial pieces: row j holds the coefficients of 1, u, u², … on [0, 1].
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from faberlens._types import Array, ComplexArray, Mask, RealArray
+from faberlens.geometry.curve import Curve, curve_from_fourier, curve_from_spline
+from faberlens.geometry.sample_corners import distances_to_lines
+
+_DEGREES = (3, 5, 7, 9)  # the last only judges the one before it
+_STEP_POWERS = (1.0, 0.5, 0.0)  # the parameter grows by the chord's length to this power
+_MOST_INTERPOLATED = 100  # rounded points on one arc; a piece for each would slow every solve
+
+
+def trigonometric_curve(coefficients: ComplexArray, modes: Array, n: int, centre: complex) -> Curve:
+    """The curve with these terms of the discrete Fourier transform of n points."""
+    is_shared = 2 * np.abs(modes) == n
+    halved = np.where(is_shared, coefficients / 2, coefficients)
+    return curve_from_fourier(
+        np.append(halved, halved[is_shared]), np.append(modes, -modes[is_shared]), centre
+    )
+
+
+def spline_through(z: ComplexArray, corners: Mask, grain: float) -> Curve:
+    """The closed curve through z, smooth but at `corners`. z was rounded to steps of `grain`."""
+    # A start of our own choosing makes the result independent of the caller's.
+    candidates = np.flatnonzero(corners) if corners.any() else np.arange(len(z))
+    start = candidates[np.argmin(z[candidates])]
+    origin, is_closed = z[start], not corners.any()
+    local = np.append(np.roll(z, -start), origin) - origin
+    cuts = [0, *np.flatnonzero(np.roll(corners, -start))[1:], len(z)]
+    slack = grain + 8 * float(np.finfo(float).eps * np.abs(z).max())
+    arcs = []
+    for first, last in zip(cuts[:-1], cuts[1:], strict=True):
+        points = local[first : last + 1]
+        if points[0] != points[-1] and distances_to_lines(points, *points[[0, -1]]).max() <= slack:
+            arcs.append(straight_arc(points[0], points[-1]))
+        elif grain and len(points) > _MOST_INTERPOLATED:
+            arcs.append(smoothed_arc(points, 0.45 * grain, is_closed))
+        else:
+            arc, suits_fourier = _interpolated_arc(points, is_closed)
+            if suits_fourier and (curve := _trigonometric_interpolant(z)).is_simple:
+                return curve
+            arcs.append(arc)
+    return curve_from_arcs(arcs, origin)
+
+
+def straight_arc(start: complex, end: complex) -> ComplexArray:
+    return np.array([[start, end - start]])
+
+
+def smoothed_arc(points: ComplexArray, deviation: float, is_closed: bool) -> ComplexArray:
+    """A spline of few pieces, at a root-mean-square `deviation` from points, with their ends."""
+    from scipy.interpolate import BSpline, splprep
+
+    t = _parameter(points, 1.0)
+    scaled = (points - points[0]) / deviation
+    degree = min(5, len(points) - 1)
+    weights = np.ones(len(points))
+    weights[[0, -1]] = 1 if is_closed else 30
+    # Noise along the curve stretches the chords; each pass moves t towards the nearest points.
+    for is_last in (False, False, True):
+        fit: Any = splprep(
+            [scaled.real, scaled.imag],
+            w=weights,
+            u=t,
+            k=degree,
+            s=len(points) * (1 if is_last else 2),
+            per=is_closed,
+            full_output=True,
+            quiet=True,
+        )
+        knots, (x, y), _ = fit[0][0]
+        control = x + 1j * y
+        if not is_closed:
+            control[[0, -1]] = scaled[[0, -1]]
+        spline = BSpline(knots, control, degree)
+        room = 0.45 * np.minimum(np.diff(t)[:-1], np.diff(t)[1:])
+        slide = ((scaled - spline(t)) / spline(t, 1)).real[1:-1]
+        t = t + np.pad(np.clip(slide, -room, room), 1)
+    arc = deviation * _pieces(spline, np.unique(knots[degree:-degree]))
+    arc[:, 0] += points[0]
+    return arc
+
+
+def curve_from_arcs(arcs: Sequence[ComplexArray], origin: complex = 0) -> Curve:
+    """The closed chain of arcs, with a parameter that roughly follows its length."""
+    from scipy.interpolate import PPoly
+
+    terms = max(arc.shape[1] for arc in arcs)
+    pieces = np.concatenate([np.pad(arc, ((0, 0), (0, terms - arc.shape[1]))) for arc in arcs])
+    along = np.polynomial.polynomial.polyval(np.linspace(0, 1, 5), pieces.T)
+    distances = np.append(0, np.cumsum(np.abs(np.diff(along)).sum(axis=1)))
+    breaks = distances / distances[-1]
+    pieces[:, 0] += origin
+    in_t = pieces / np.diff(breaks)[:, None] ** np.arange(terms)
+    return curve_from_spline(PPoly(in_t.T[::-1], breaks))
+
+
+def _trigonometric_interpolant(z: ComplexArray) -> Curve:
+    n, centre = len(z), z.mean()
+    modes = np.rint(fft.fftfreq(n, 1 / n)).astype(int)
+    return trigonometric_curve(fft.fft(z - centre, norm="forward"), modes, n, centre)
+
+
+def _interpolated_arc(points: ComplexArray, is_closed: bool) -> tuple[ComplexArray, bool]:
+    """The spline that a higher degree changes least, and whether a Fourier series would do better.
+
+    The points may be at equal steps of some smooth parameter, or anywhere; so the degree and the
+    parameter are both chosen by that test.
+    """
+    chords = np.diff(points)
+    degrees = [degree for degree in _DEGREES if degree < len(points) - 1]
+    best = _interpolant(points, _parameter(points, 1.0), 3, is_closed)
+    least, suits_fourier = math.inf, False
+    for power in _STEP_POWERS if len(degrees) > 1 else ():
+        arcs = [_interpolant(points, _parameter(points, power), k, is_closed) for k in degrees]
+        middles = [np.polynomial.polynomial.polyval(0.5, arc.T) for arc in arcs]
+        for arc, middle, finer in zip(arcs, middles, middles[1:], strict=False):
+            change = np.abs(((finer - middle) * chords.conj()).imag).sum()  # an area
+            # A speed near zero would make a kink or a loop.
+            if change < 0.9 * least and (arc[:, 1] / chords).real.min() > 0.2:
+                if (np.arange(arc.shape[1]) @ arc[-1] / chords[-1]).real > 0.2:
+                    best, least = arc, change
+                    suits_fourier = is_closed and power == 0 and arc.shape[1] > _DEGREES[-2]
+    return best, suits_fourier
+
+
+def _parameter(points: ComplexArray, power: float) -> RealArray:
+    distances = np.append(0, np.cumsum(np.abs(np.diff(points)) ** power))
+    return distances / distances[-1]
+
+
+def _interpolant(points: ComplexArray, t: RealArray, degree: int, is_closed: bool) -> ComplexArray:
+    from scipy.interpolate import BSpline, make_interp_spline
+
+    real = make_interp_spline(
+        t,
+        np.column_stack([points.real, points.imag]),
+        degree if is_closed else min(degree, len(points) - 1),
+        bc_type="periodic" if is_closed else None,
+    )
+    return _pieces(BSpline(real.t, real.c @ [1, 1j], real.k), t)
+
+
+def _pieces(spline: Any, breaks: RealArray) -> ComplexArray:
+    widths = np.diff(breaks)
+    terms = [spline(breaks[:-1], k) * widths**k / math.factorial(k) for k in range(spline.k + 1)]
+    return np.column_stack(terms)

@@ -1,0 +1,180 @@
+"""The curve that a list of points stands for: a Fourier series, splines or a polygon."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from faberlens._checks import as_count, as_points
+from faberlens._types import ComplexArray, Mask
+from faberlens.geometry.curve import MAX_VERTICES, Curve
+from faberlens.geometry.sample_corners import (
+    SMALLEST_CORNER,
+    find_corners,
+    polygon_vertices,
+    turning_angles,
+    without_straight_points,
+)
+from faberlens.geometry.sample_splines import spline_through, trigonometric_curve
+
+KINDS = ("auto", "smooth", "polygon")
+
+_EPSILON = float(np.finfo(float).eps)
+_FEWEST_SMOOTH = 12  # a regular polygon with fewer sides is not taken for a circle
+_OPEN_GAP = 5  # in longest steps; twice as much for a polygon, whose sides may differ at will
+
+
+def as_kind(kind: Any) -> str:
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise ValueError(f"kind must be 'auto', 'smooth' or 'polygon', not {kind!r}")
+    return kind
+
+
+def curve_from_samples(points: ArrayLike, kind: str = "auto") -> Curve:
+    as_kind(kind)
+    given = as_points(points)
+    as_count(len(given), "the number of points", 0, MAX_VERTICES + 1)
+    if kind == "polygon":
+        return Curve.polygon(given)
+    z = given[_distinct(given)]
+    if len(z) < 3:
+        raise ValueError(f"too few points: a curve needs 3 distinct points, not {len(z)}")
+    gap_in_steps = 0.0 if ends_meet(given) else closing_gap(z)
+    _refuse_open(z, gap_in_steps, 2 * _OPEN_GAP)
+    winding = round(turning_angles(z).sum() / (2 * np.pi))
+    if abs(winding) != 1:
+        Curve.polygon(z)  # names the crossing, or the lack of area
+    if winding < 0:
+        z = np.roll(z[::-1], 1)
+
+    grain = _rounding_step(z)
+    if kind == "auto" and len(z) < _FEWEST_SMOOTH:
+        return Curve.polygon(without_straight_points(z))
+    if kind == "auto" and (vertices := polygon_vertices(z, grain)).any():
+        return Curve.polygon(z[vertices])
+    if (curve := _fourier_curve(z, grain)) is not None:
+        return curve
+    corners = find_corners(z, grain) if kind == "auto" else np.zeros(len(z), bool)
+    if corners.all():
+        return Curve.polygon(without_straight_points(z))
+    _refuse_open(z, gap_in_steps, _OPEN_GAP)
+    try:
+        return spline_through(z, corners, grain)
+    except ValueError:
+        if kind == "smooth":
+            raise
+        return Curve.polygon(z)  # which need not cross itself where the spline does
+
+
+def curve_from_marked_samples(points: ArrayLike, corners: Mask) -> Curve:
+    """The curve through points whose corners are known."""
+    given = as_points(points)
+    kept = _distinct(given)
+    if not corners.any() or kept.sum() < 3:
+        return curve_from_samples(given, "smooth")
+    if corners[kept].all():
+        return Curve.polygon(given)
+    return spline_through(given[kept], corners[kept], _rounding_step(given[kept]))
+
+
+def ends_meet(z: ComplexArray) -> bool:
+    """Whether the last point repeats the first, up to the rounding of its coordinates."""
+    if len(z) < 3:
+        return False
+    return bool(abs(z[-1] - z[0]) <= 1e-4 * min(abs(z[1] - z[0]), abs(z[-1] - z[-2])))
+
+
+def closing_gap(z: ComplexArray) -> float:
+    """The distance from the last point to the first, in units of the longest other step."""
+    return float(abs(z[-1] - z[0]) / max(np.abs(np.diff(z)).max(), 1e-300))
+
+
+def _distinct(z: ComplexArray) -> Mask:
+    """Which points are no repeat of the one before."""
+    if len(z) < 2:
+        return np.ones(len(z), bool)
+    if max(np.abs(z.real).max(), np.abs(z.imag).max()) > 1e100:
+        raise ValueError("the points are past the limits: lengths must be below 1e100")
+    least = 1e-13 * np.abs(z - z[0]).max() + _EPSILON * np.abs(z).max()
+    kept = np.append(True, np.abs(np.diff(z)) > least)
+    last = np.flatnonzero(kept)[-1]
+    if last and (abs(z[last] - z[0]) <= least or ends_meet(z[kept])):
+        kept[last] = False
+    return kept
+
+
+def _refuse_open(z: ComplexArray, gap_in_steps: float, most: float) -> None:
+    if gap_in_steps > most:
+        raise ValueError(
+            f"the curve is open: its ends are {gap_in_steps:.3g} times as far apart as any other "
+            "neighbours; to close it with a straight side, repeat the first point at the end"
+        )
+
+
+def _rounding_step(z: ComplexArray) -> float:
+    """The step to which the coordinates seem rounded; 0 if too coarse to be mere rounding."""
+    values = np.abs(np.concatenate([z.real, z.imag]))
+    largest = values.max()
+    values = values[values > 1e-12 * largest]
+    mantissas = values / 10.0 ** np.floor(np.log10(values))
+    step = 0.0
+    for digits in range(11):
+        scaled = mantissas * 10.0**digits
+        if np.abs(scaled - np.rint(scaled)).max() < 1e-14 * 10.0**digits:
+            step = 10.0 ** (np.ceil(np.log10(largest) - 1e-12) - 1 - digits)
+            break
+    else:
+        if not np.any(np.frexp(values)[0] * 2**24 % 1):
+            step = largest * 2.0**-23  # single precision
+    return float(step) if step < np.median(np.abs(np.diff(z))) / 4 else 0.0
+
+
+def _fourier_curve(z: ComplexArray, grain: float) -> Curve | None:
+    """The trigonometric interpolant, if the spectrum shows equal steps along a smooth curve."""
+    n, centre = len(z), z.mean()
+    spectrum = fft.fft(z - centre, norm="forward")
+    modes = np.rint(fft.fftfreq(n, 1 / n)).astype(int)
+    kept = _telling_modes(z, spectrum, modes, grain)
+    if kept is None:
+        return None
+    coefficients, modes = spectrum[kept], modes[kept]
+    # An analytic function may still trace a cusp, by coming to rest there.
+    derivative = np.zeros(4 * n, complex)
+    derivative[modes] = modes * coefficients
+    speed = np.abs(fft.ifft(derivative))
+    if speed.min() < 1e-6 * speed.max():
+        return None
+    curve = trigonometric_curve(coefficients, modes, n, centre)
+    return curve if curve.is_simple else None
+
+
+def _telling_modes(z: ComplexArray, spectrum: ComplexArray, modes: Any, grain: float) -> Any:
+    """Which modes hold the curve rather than rounding; None if the spectrum does not fall."""
+    n, moduli, rank = len(z), np.abs(spectrum), np.abs(modes)
+    shortest = np.abs(z - np.roll(z, 1)).min()
+
+    above_rounding = moduli > 1e-14 * moduli.max() + 0.5 * _EPSILON * np.abs(z).max()
+    above_rounding[1] = True
+    bandwidth = rank[above_rounding].max()
+    # Points with m-fold symmetry have only every m-th mode, whatever joins them.
+    symmetry = np.gcd.reduce(np.append(modes[above_rounding & (rank > 0)] - 1, n))
+    possible = (modes - 1) % symmetry == 0
+    if symmetry == n or np.count_nonzero(possible & (rank > bandwidth)) >= 2:
+        return above_rounding | (rank == 0)
+    if n < _FEWEST_SMOOTH:
+        return None
+
+    floor = moduli[rank >= n / 4].max()
+    bandwidth = rank[moduli > 2 * floor].max(initial=n)
+    is_level = moduli[rank >= 3 * n / 8].max() >= floor / 3
+    if is_level and bandwidth < n / 5:
+        misfit = np.abs(fft.ifft(spectrum * (rank > bandwidth), norm="forward")).max()
+        if misfit <= max(grain, 1e-4 * shortest):
+            return rank <= bandwidth
+
+    # A corner of angle θ leaves θ·step/(4n) in the highest modes.
+    highest = np.argsort(np.where(possible, rank, -1))[-max(3, possible.sum() // 8) :]
+    if n // symmetry > 4 and 4 * n * moduli[highest].max() < SMALLEST_CORNER * shortest:
+        return rank >= 0
+    return None
