@@ -1,0 +1,1 @@
+"""From measured voltages to tensors and outlines."""

@@ -1,0 +1,102 @@
+"""A symmetric tensor from readings that are bilinear in it, by Bayesian least squares."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from faberlens._types import Array, RealArray
+from faberlens.tensors import GPTs, mode_sizes
+
+_ROUNDING = 1e-15  # no reading is better than this, relative to their root mean square
+_SIGNIFICANT = 2.0  # standard deviations by which N2[m, m] must differ from 0
+
+
+def unknowns(order: int) -> int:
+    return order * (2 * order + 1)
+
+
+def degrees(order: int) -> RealArray:
+    """1, 1, 2, 2, …: the degree of each row of an interleaved matrix."""
+    return np.repeat(np.arange(1.0, order + 1), 2)
+
+
+def symmetric_design(left: RealArray, right: RealArray) -> RealArray:
+    """Row k maps the lower triangle of a symmetric X to left[k] @ X @ right[k]."""
+    i, j = np.tril_indices(left.shape[1])
+    return left[:, i] * right[:, j] + left[:, j] * right[:, i] * (i != j)
+
+
+class Posterior(NamedTuple):
+    matrix: Array
+    spread: RealArray  # (size, size, draws): its product with itself is the covariance
+    log_evidence: float
+
+    def tensors(self, centre: complex, unit: complex, order: int | None, most: int) -> GPTs:
+        """Up to `order`, or to the last order, at most `most`, that stands out of the noise."""
+        sizes = mode_sizes(self.matrix)
+        if order is None:
+            diagonal = self.spread.diagonal().T
+            deviations = np.linalg.norm(diagonal[0::2] + diagonal[1::2], axis=1)
+            order = max(1, int(np.cumprod(sizes > _SIGNIFICANT * deviations)[:most].sum()))
+        size = 2 * order
+        spread = self.spread[:size, :size].reshape(size**2, -1)
+        variances = (spread**2).sum(axis=1).reshape(order, 2, order, 2).sum(axis=(1, 3))
+        roots = np.sqrt(np.maximum(sizes[:order], 1e-150))
+        error = _SIGNIFICANT * (np.sqrt(variances) / roots / roots[:, None]).max()
+        return GPTs(self.matrix[:size, :size], centre, unit, float(error), spread @ spread.T)
+
+
+class Regression:
+    """Readings with white noise of unknown level, reduced to a triangle.
+
+    `blocks` yields (design, readings); `count` is the number of readings that they stand for, and
+    `outside` the squared norm of what an earlier reduction found no tensor could explain.
+    """
+
+    def __init__(
+        self, blocks: Iterable[tuple[RealArray, Array]], order: int, count: int, outside: float = 0
+    ) -> None:
+        size = unknowns(order)
+        triangle = np.zeros((0, size + 2))
+        for design, readings in blocks:
+            rows = np.column_stack([design, readings.real, readings.imag])
+            triangle = np.linalg.qr(np.vstack([triangle, rows]), mode="r")
+        self._design, self._data = triangle[:size, :size], triangle[:size, size:]
+        if not triangle[:, -1].any():
+            self._data = self._data[:, :1]
+        self._outside = outside + float((triangle[size:, size:] ** 2).sum())
+        self._order, self._count = order, count
+
+    def solve(self, reach: float) -> Posterior:
+        """With the prior X[m, n] ~ a·√(mn)·reach^(m+n), as for an inclusion of that radius.
+
+        The factor a and the noise level are those that make the readings most probable.
+        """
+        size, parts = 2 * self._order, self._data.shape[1]
+        i, j = np.tril_indices(size)
+        scales = np.sqrt(degrees(self._order)) * reach ** (degrees(self._order) - 1)
+        prior = scales[i] * scales[j]
+        u, gains, vt = linalg.svd(self._design * prior, lapack_driver="gesvd")
+        projected = u.T @ self._data
+        energies = (projected**2).sum(axis=1)
+
+        ratios = np.logspace(-2, 18, 161)[:, None] / gains[0]  # of a to the noise level
+        growth = 1 + (ratios * gains) ** 2
+        floor = _ROUNDING**2 * (energies.sum() + self._outside)
+        variances = ((energies / growth).sum(axis=1) + self._outside + floor) / self._count / parts
+        evidence = -parts / 2 * (self._count * np.log(variances) + np.log(growth).sum(axis=1))
+        best = int(np.argmax(evidence))
+
+        ratio, shrink = ratios[best, 0], np.ones(len(prior))
+        shrink[: len(gains)] = 1 / growth[best]
+        directions = prior[:, None] * vt.T
+        mean = directions[:, : len(gains)] @ (
+            projected * (ratio**2 * gains / growth[best])[:, None]
+        )
+        place = np.empty((size, size), int)
+        place[i, j] = place[j, i] = np.arange(len(i))
+        entries = mean[:, 0] if parts == 1 else mean[:, 0] + 1j * mean[:, 1]
+        spread = directions * (ratio * np.sqrt(variances[best] * shrink))
+        return Posterior(entries[place], spread[place], float(evidence[best]))
