@@ -3,12 +3,20 @@
 from faberlens._checks import AccuracyWarning
 from faberlens.conformal.ellipse import equivalent_ellipse, modified_gpts
 from faberlens.conformal.map import ConformalMap
+from faberlens.conformal.mapping import conformal_map
+from faberlens.conformal.series import geometric_expansion, layer_series, multipole_expansion
+from faberlens.forward.fields import potential
+from faberlens.forward.multi_index import multi_index_gpts
 from faberlens.forward.operators import np_matrix, np_operator
 from faberlens.forward.polarization import gpt_sweep, gpts
+from faberlens.forward.spectrum import np_eigenvalues
 from faberlens.geometry import shapes
 from faberlens.geometry.boundary import Boundary
 from faberlens.geometry.curve import Curve
 from faberlens.geometry.metrics import hausdorff, iou
+from faberlens.io.outlines import read_outlines, write_outlines
+from faberlens.measurements import multistatic, tank
+from faberlens.plotting.fields import plot_field, plot_polarizability
 from faberlens.tensors import GPTs
 
 __version__ = "0.1.0"
@@ -19,13 +27,26 @@ __all__ = [
     "ConformalMap",
     "Curve",
     "GPTs",
+    "conformal_map",
     "equivalent_ellipse",
+    "geometric_expansion",
     "gpt_sweep",
     "gpts",
     "hausdorff",
     "iou",
+    "layer_series",
     "modified_gpts",
+    "multi_index_gpts",
+    "multipole_expansion",
+    "multistatic",
+    "np_eigenvalues",
     "np_matrix",
     "np_operator",
+    "plot_field",
+    "plot_polarizability",
+    "potential",
+    "read_outlines",
     "shapes",
+    "write_outlines",
+    "tank",
 ]

@@ -16,6 +16,8 @@ from faberlens.geometry.sample_corners import distances_to_lines
 
 _DEGREES = (3, 5, 7, 9)  # the last only judges the one before it
 _STEP_POWERS = (1.0, 0.5, 0.0)  # the parameter grows by the chord's length to this power
+_FITTED_DEGREE = 5
+_FEWEST_PER_PIECE = 2
 _MOST_INTERPOLATED = 100  # rounded points on one arc; a piece for each would slow every solve
 
 
@@ -42,13 +44,15 @@ def spline_through(z: ComplexArray, corners: Mask, grain: float) -> Curve:
         points = local[first : last + 1]
         if points[0] != points[-1] and distances_to_lines(points, *points[[0, -1]]).max() <= slack:
             arcs.append(straight_arc(points[0], points[-1]))
-        elif grain and len(points) > _MOST_INTERPOLATED:
-            arcs.append(smoothed_arc(points, 0.45 * grain, is_closed))
-        else:
+            continue
+        is_found = False
+        if grain and len(points) > _MOST_INTERPOLATED:
+            arc, is_found = fitted_arc(points, grain, is_closed)
+        if not is_found:
             arc, suits_fourier = _interpolated_arc(points, is_closed)
             if suits_fourier and (curve := _trigonometric_interpolant(z)).is_simple:
                 return curve
-            arcs.append(arc)
+        arcs.append(arc)
     return curve_from_arcs(arcs, origin)
 
 
@@ -56,38 +60,58 @@ def straight_arc(start: complex, end: complex) -> ComplexArray:
     return np.array([[start, end - start]])
 
 
-def smoothed_arc(points: ComplexArray, deviation: float, is_closed: bool) -> ComplexArray:
-    """A spline of few pieces, at a root-mean-square `deviation` from points, with their ends."""
-    from scipy.interpolate import BSpline, splprep
+def fitted_arc(
+    points: ComplexArray, tolerance: float, is_closed: bool
+) -> tuple[ComplexArray, bool]:
+    """A least-squares spline of few pieces, and whether every point is within `tolerance` of it.
 
+    A closed arc's last point repeats its first; an open arc keeps both of its ends.
+    """
     t = _parameter(points, 1.0)
-    scaled = (points - points[0]) / deviation
-    degree = min(5, len(points) - 1)
-    weights = np.ones(len(points))
-    weights[[0, -1]] = 1 if is_closed else 30
-    # Noise along the curve stretches the chords; each pass moves t towards the nearest points.
-    for is_last in (False, False, True):
-        fit: Any = splprep(
-            [scaled.real, scaled.imag],
-            w=weights,
-            u=t,
-            k=degree,
-            s=len(points) * (1 if is_last else 2),
-            per=is_closed,
-            full_output=True,
-            quiet=True,
-        )
-        knots, (x, y), _ = fit[0][0]
-        control = x + 1j * y
-        if not is_closed:
-            control[[0, -1]] = scaled[[0, -1]]
-        spline = BSpline(knots, control, degree)
-        room = 0.45 * np.minimum(np.diff(t)[:-1], np.diff(t)[1:])
-        slide = ((scaled - spline(t)) / spline(t, 1)).real[1:-1]
-        t = t + np.pad(np.clip(slide, -room, room), 1)
-    arc = deviation * _pieces(spline, np.unique(knots[degree:-degree]))
-    arc[:, 0] += points[0]
-    return arc
+    cuts = np.linspace(0, len(t) - 1, 9 if is_closed else 2).astype(int)
+    while True:
+        # Noise stretches the chords, so each pass moves t towards the nearest points of the fit.
+        for _ in range(3):
+            breaks = t[cuts]
+            spline = _least_squares_spline(points, t, breaks, is_closed)
+            slide = ((points - spline(t)) / spline(t, 1)).real[1:-1]
+            room = 0.45 * np.diff(t)
+            t = t + np.pad(np.clip(slide, -room[:-1], room[1:]), 1)
+        misfit = np.abs(points - spline(t))
+        misfit[[0, -1]] = np.abs(((points - spline(t)) / np.sign(spline(t, 1))).imag[[0, -1]])
+        is_far = np.maximum.reduceat(misfit, cuts[:-1]) > tolerance
+        # A piece cannot follow a tight bend while a much longer neighbour holds it back.
+        spans = np.diff(cuts)
+        halved = is_far.copy()
+        for shift in (-1, 1):
+            halved |= np.roll(is_far, shift) & (spans > 1.5 * np.roll(spans, shift))
+        halved &= spans >= 2 * _FEWEST_PER_PIECE
+        if not halved.any():
+            return _pieces(spline, breaks), not is_far.any()
+        cuts = np.union1d(cuts, (cuts[:-1] + spans // 2)[halved])
+
+
+def _least_squares_spline(
+    points: ComplexArray, t: RealArray, breaks: RealArray, is_closed: bool
+) -> Any:
+    from scipy import sparse
+    from scipy.interpolate import BSpline
+    from scipy.sparse.linalg import splu
+
+    k, count = _FITTED_DEGREE, len(breaks) - 1 + _FITTED_DEGREE
+    known = np.zeros(count, complex)
+    if is_closed:
+        knots = np.concatenate([breaks[-k - 1 : -1] - 1, breaks, breaks[1 : k + 1] + 1])
+        unknowns = sparse.identity(count - k, format="csr")[np.arange(count) % (count - k)]
+    else:
+        knots = np.pad(breaks, k, "edge")
+        unknowns = sparse.identity(count, format="csr")[:, 1:-1]
+        known[[0, -1]] = points[[0, -1]]
+    basis = BSpline.design_matrix(t, knots, k)
+    design = basis @ unknowns
+    normal = splu((design.T @ design).tocsc().astype(complex))
+    control = known + unknowns @ normal.solve(design.T @ (points - basis @ known))
+    return BSpline(knots, control, k)
 
 
 def curve_from_arcs(arcs: Sequence[ComplexArray], origin: complex = 0) -> Curve:

@@ -67,17 +67,6 @@ def curve_from_samples(points: ArrayLike, kind: str = "auto") -> Curve:
         return Curve.polygon(z)  # which need not cross itself where the spline does
 
 
-def curve_from_marked_samples(points: ArrayLike, corners: Mask) -> Curve:
-    """The curve through points whose corners are known."""
-    given = as_points(points)
-    kept = _distinct(given)
-    if not corners.any() or kept.sum() < 3:
-        return curve_from_samples(given, "smooth")
-    if corners[kept].all():
-        return Curve.polygon(given)
-    return spline_through(given[kept], corners[kept], _rounding_step(given[kept]))
-
-
 def ends_meet(z: ComplexArray) -> bool:
     """Whether the last point repeats the first, up to the rounding of its coordinates."""
     if len(z) < 3:

@@ -3,12 +3,13 @@
 import codecs
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 PathLike = str | os.PathLike[str]
 
 MAX_BINARY_BYTES = 256 * 2**20
 MAX_TEXT_BYTES = 64 * 2**20
+MAX_CURVES = 2000
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -27,13 +28,16 @@ _OTHER_FORMATS = {
 
 
 @contextmanager
-def naming_file(path: PathLike) -> Iterator[None]:
-    """Put the file's name in front of any ValueError raised inside."""
-    name = os.fspath(path)
+def naming(place: str) -> Iterator[None]:
+    """Put `place`, if there is one, in front of any ValueError raised inside."""
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{name}: {error}") from error
+        raise ValueError(f"{place}: {error}" if place else str(error)) from error
+
+
+def naming_file(path: PathLike) -> AbstractContextManager[None]:
+    return naming(os.fspath(path))
 
 
 @contextmanager
@@ -50,6 +54,12 @@ def damaged(format_name: str, detail: str) -> ValueError:
     return ValueError(f"the {format_name} file is damaged ({detail})")
 
 
+def quoted(text: str) -> str:
+    """A piece of a file as it may stand in a one-line message."""
+    text = text.strip()
+    return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
 def suffix_of(path: PathLike) -> str:
     return os.path.splitext(path)[1].lower()
 
@@ -57,6 +67,11 @@ def suffix_of(path: PathLike) -> str:
 def check_size(size: int, limit: int, what: str = "the file") -> None:
     if size > limit:
         raise ValueError(f"{what} is too large: the limit is {limit // 2**20} MiB")
+
+
+def check_curve_count(count: int) -> None:
+    if count > MAX_CURVES:
+        raise ValueError(f"there are too many curves: {count}, and the limit is {MAX_CURVES}")
 
 
 def read_bytes(path: PathLike, limit: int = MAX_BINARY_BYTES) -> bytes:

@@ -9,7 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from faberlens.io.numerals import decimal_mark, is_missing, is_number, to_number
-from faberlens.io.source import MAX_TEXT_BYTES, PathLike, decode_text, naming_file, read_bytes
+from faberlens.io.source import (
+    MAX_TEXT_BYTES,
+    PathLike,
+    decode_text,
+    naming_file,
+    quoted,
+    read_bytes,
+)
 
 MAX_LINES = 2_100_000
 MAX_CELLS = 5_000_000
@@ -66,11 +73,6 @@ def parse_matrix(text: str) -> np.ndarray:
             found = quoted(str(column[0]))
             raise ValueError(f"line {table.lines[0]}: expected a number, found {found}")
     return np.column_stack(columns)
-
-
-def quoted(text: str) -> str:
-    text = text.strip()
-    return repr(text if len(text) <= 50 else text[:47] + "...")
 
 
 def parse_table(text: str) -> Table:

@@ -1,0 +1,84 @@
+"""The curves in the named arrays of a .npy, .npz or .mat file."""
+
+import re
+
+import numpy as np
+
+from faberlens._types import Array, ComplexArray
+from faberlens.geometry.curve import Curve
+from faberlens.io.arrays import describe_arrays
+from faberlens.io.point_tables import curves_from_array
+from faberlens.io.source import check_curve_count, naming
+
+_POINT_NAMES = {"points", "outline", "outlines", "vertices", "boundary", "curve", "curves", "xy"}
+_SMALLEST_MASK = 8
+
+
+def parse_point_arrays(arrays: dict[str, Array], kind: str) -> list[Curve]:
+    if "faberlens_tensors" in arrays:
+        raise ValueError("the file holds tensors, not an outline")
+    found = _paired_coordinates(arrays) or {
+        name: stack for name, array in arrays.items() if (stack := _as_points(array)) is not None
+    }
+    # Arrays such as normals have the shape of points too, so only namesakes are read together.
+    found = {name: z for name, z in found.items() if _stem(name) in _POINT_NAMES} or found
+    masks = [array for array in arrays.values() if _is_mask(array)]
+    if not found and len(masks) == 1:
+        from faberlens.io.silhouettes import trace
+
+        return trace(masks[0] != 0, kind)
+    if len({_stem(name) for name in found}) != 1:
+        raise ValueError(
+            "expected x and y, or points of shape (n, 2), (2, n) or complex (n,), named 'points' "
+            f"if there are other such arrays; found {describe_arrays(arrays)}"
+        )
+    check_curve_count(sum(map(len, found.values())))
+    curves = []
+    for name, stack in found.items():
+        with naming(repr(name) if len(found) > 1 else ""):
+            curves += [curve for points in stack for curve in curves_from_array(points, kind)]
+    return curves
+
+
+def _stem(name: str) -> str:
+    """The last part of a name, less its number: "points" for "D(2).points" and "points_2"."""
+    return re.sub(r"[\d_{}()]+$", "", name.rpartition(".")[2]).lower()
+
+
+def _paired_coordinates(arrays: dict[str, Array]) -> dict[str, ComplexArray]:
+    pairs = {}
+    for name, x in arrays.items():
+        partner = re.sub(r"[xX](?=[\d_{}]*$)", lambda found: chr(ord(found[0]) + 1), name)
+        if _stem(name) != "x" or partner not in arrays:
+            continue
+        x, y = np.squeeze(x), np.squeeze(arrays[partner])
+        if x.ndim != 1 or np.iscomplexobj(x) or np.iscomplexobj(y):
+            continue
+        if x.shape != y.shape:
+            raise ValueError(f"{name!r} has shape {x.shape}, but {partner!r} has {y.shape}")
+        pairs[name] = _complex(np.stack([x, y], axis=-1)[None])
+    return pairs
+
+
+def _as_points(array: Array) -> ComplexArray | None:
+    """A row of complex points for each curve, if the array has a shape for that."""
+    array = np.squeeze(array)
+    if np.iscomplexobj(array):
+        return array.astype(complex)[None] if array.ndim == 1 else None
+    if array.ndim == 2 and array.shape[0] == 2:
+        array = array.T
+    if array.ndim == 2 and array.shape[1] == 3 and len(np.unique(array[:, 2])) == 1:
+        array = array[:, :2]
+    if array.dtype.kind == "b" or array.ndim not in (2, 3) or array.shape[-1] != 2:
+        return None
+    return np.atleast_2d(_complex(array)) if array.shape[-2] >= 3 else None
+
+
+def _complex(pairs: Array) -> ComplexArray:
+    return np.ascontiguousarray(pairs, dtype=float).view(complex)[..., 0]
+
+
+def _is_mask(array: Array) -> bool:
+    if array.ndim != 2 or min(array.shape) < _SMALLEST_MASK or np.iscomplexobj(array):
+        return False
+    return bool(array.min() == 0 and array.max() <= 255 and np.all(array == array.astype(np.uint8)))
