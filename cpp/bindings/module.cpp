@@ -81,17 +81,22 @@ py::tuple points_within(const Complexes& points, const Complexes& centres, const
   return py::make_tuple(Array<Index>(pairs, found.data()), Array<Index>(pairs, disks.data()));
 }
 
-py::tuple close_quadrature(const Complexes& coefficients, const Array<std::int64_t>& panels,
+py::tuple close_quadrature(const Complexes& series, const Complexes& points,
+                           const Complexes& slopes, const Array<std::int64_t>& panels,
                            const Complexes& targets, const Reals& gauss_nodes,
                            const Reals& gauss_weights, double reach, Index workers) {
-  const View<const Complex> curves = view(coefficients);
+  const Panels curves{view(series), view(points), view(slopes)};
   const Index order = gauss_nodes.size();
   const Index count = targets.size();
   const GaussRule rule{vector(gauss_nodes, order), vector(gauss_weights, order), order};
   const ClosePairs pairs{vector(panels, count), vector(targets, count), count};
-  require(curves.columns >= 2, "a panel needs two coefficients");
+  require(curves.series.columns >= 2, "a panel needs two coefficients");
+  for (const auto& at_nodes : {curves.points, curves.slopes}) {
+    require(at_nodes.rows == curves.series.rows && at_nodes.columns == order,
+            "the panels and the rule do not match");
+  }
   require(std::all_of(pairs.panels, pairs.panels + count,
-                      [&](std::int64_t panel) { return panel >= 0 && panel < curves.rows; }),
+                      [&](std::int64_t panel) { return panel >= 0 && panel < curves.series.rows; }),
           "no such panel");
   Complexes roots(count);
   Complex* root = roots.mutable_data();

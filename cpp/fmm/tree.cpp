@@ -92,8 +92,8 @@ void Tree::tighten_radii() {
   for (auto box = boxes_.rbegin(); box != boxes_.rend(); ++box) {
     if (!box->is_leaf()) {
       const auto reach = [&](const Box& c) { return modulus(c.centre - box->centre) + c.radius; };
-      box->radius = std::min(box->radius,
-                             std::max(reach(boxes_[box->child]), reach(boxes_[box->child + 1])));
+      box->radius =
+          std::min(box->radius, std::max(reach(boxes_[box->child]), reach(boxes_[box->child + 1])));
     }
   }
 }

@@ -1,6 +1,7 @@
 #include "nystrom/close_quadrature.hpp"
 
 #include <optional>
+#include <utility>
 #include <vector>
 
 namespace faberlens {
@@ -13,6 +14,7 @@ std::optional<Complex> find_root(const Complex* coefficients, Index terms, Compl
                                  double limit) {
   constexpr int kMostSteps = 24;
   constexpr double kSettled = 1e-18;  // squared step; the next one would be below rounding
+  constexpr double kNudge = 1e-16;    // off the ends and nodes, where the weights are infinite
   while (terms > 2 && coefficients[terms - 1] == 0.0) {
     --terms;
   }
@@ -36,6 +38,7 @@ std::optional<Complex> find_root(const Complex* coefficients, Index terms, Compl
     const Complex change = times(value, inverse(slope));
     t -= change;
     if (squared(change) < kSettled) {
+      t.imag(t.imag() == 0 ? kNudge : t.imag());
       return focal_sum(t) < limit ? std::optional(t) : std::nullopt;
     }
   }
@@ -53,11 +56,6 @@ std::vector<double> barycentric_weights(const GaussRule& rule) {
 }
 
 void fill_weights(const GaussRule& rule, const double* barycentric, Complex t, Complex* out) {
-  // A target on the end of a panel would make the logarithm infinite.
-  constexpr double kNudge = 1e-16;
-  if (t.imag() == 0) {
-    t.imag(kNudge);
-  }
   const Complex ratio = times(t - 1.0, inverse(t + 1.0));
   Complex missed(0.5 * std::log(squared(ratio)), std::arg(ratio));
   Complex nodal = 1;
@@ -72,19 +70,54 @@ void fill_weights(const GaussRule& rule, const double* barycentric, Complex t, C
   }
 }
 
+// (z(node) − z(t))/(node − t), without cancellation.
+Complex divided_difference(const Complex* coefficients, Index terms, double node, Complex t) {
+  Complex earlier_value = 1;
+  Complex value = t;
+  Complex earlier = 0;
+  Complex difference = 1;
+  Complex sum = coefficients[1];
+  for (Index k = 2; k < terms; ++k) {
+    const double share = 1 / static_cast<double>(k);
+    earlier = std::exchange(difference,
+                            (2 - share) * (value + node * difference) - (1 - share) * earlier);
+    earlier_value =
+        std::exchange(value, (2 - share) * times(t, value) - (1 - share) * earlier_value);
+    sum += times(coefficients[k], difference);
+  }
+  return sum;
+}
+
+// Next to a node, its plain term and its correction are large and must cancel. The first comes from
+// rounded coordinates and the second from the root, so the first is replaced to match.
+void match_nearest_node(const Panels& panels, Index panel, const GaussRule& rule, Complex target,
+                        Complex t, Complex* out) {
+  for (Index j = 0; j < rule.count; ++j) {
+    const Complex offset = panels.points.row(panel)[j] - target;
+    if (4 * squared(t - rule.nodes[j]) < rule.weights[j] * rule.weights[j] && offset != 0.0) {
+      const Complex slope =
+          divided_difference(panels.series.row(panel), panels.series.columns, rule.nodes[j], t);
+      const Complex change = inverse(times(rule.nodes[j] - t, slope)) - inverse(offset);
+      out[j] += rule.weights[j] * times(panels.slopes.row(panel)[j], change);
+    }
+  }
+}
+
 }  // namespace
 
-void close_weights(const Team& team, View<const Complex> panels, const GaussRule& rule,
+void close_weights(const Team& team, const Panels& panels, const GaussRule& rule,
                    const ClosePairs& pairs, double reach, Complex* roots, View<Complex> weights) {
   constexpr Index kChunk = 512;
   const std::vector<double> barycentric = barycentric_weights(rule);
   team.for_chunks(pairs.count, kChunk, [&](Index first, Index count) {
     for (Index i = first; i < first + count; ++i) {
-      const auto root = find_root(panels.row(pairs.panels[i]), panels.columns, pairs.targets[i],
+      const Index panel = pairs.panels[i];
+      const auto root = find_root(panels.series.row(panel), panels.series.columns, pairs.targets[i],
                                   reach + 1 / reach);
       roots[i] = root.value_or(Complex(HUGE_VAL, 0));
       if (root) {
         fill_weights(rule, barycentric.data(), *root, weights.row(i));
+        match_nearest_node(panels, panel, rule, pairs.targets[i], *root, weights.row(i));
       } else {
         std::fill_n(weights.row(i), rule.count, Complex(0));
       }

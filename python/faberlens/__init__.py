@@ -47,6 +47,6 @@ __all__ = [
     "potential",
     "read_outlines",
     "shapes",
-    "write_outlines",
     "tank",
+    "write_outlines",
 ]

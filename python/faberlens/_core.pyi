@@ -45,7 +45,9 @@ def points_within(
     """Every (point, disk) with the point in the disk."""
 
 def close_quadrature(
-    coefficients: ComplexArray,
+    series: ComplexArray,
+    points: ComplexArray,
+    slopes: ComplexArray,
     panels: IndexArray,
     targets: ComplexArray,
     nodes: RealArray,

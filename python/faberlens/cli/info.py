@@ -13,7 +13,11 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> Report:
-    chosen, available, threads = _core.instruction_set(), _core.instruction_sets(), resolve_workers()
+    chosen, available, threads = (
+        _core.instruction_set(),
+        _core.instruction_sets(),
+        resolve_workers(),
+    )
     return Report(
         {
             "version": __version__,

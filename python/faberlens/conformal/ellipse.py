@@ -25,7 +25,9 @@ def equivalent_ellipse(tensors: GPTs, sigma: Any) -> ConformalMap:
     n1, n2 = to_complex((tensors.local + tensors.local.T) / 2)
     size, skew = n2[0, 0].real, n1[0, 0]
     if not size * lam > 0:
-        raise ValueError(f"no shape has these tensors at sigma = {sigma:g}: N2[1,1] has the wrong sign")
+        raise ValueError(
+            f"no shape has these tensors at sigma = {sigma:g}: N2[1,1] has the wrong sign"
+        )
     if abs(2 * lam * skew) >= abs(size):
         raise ValueError(f"no shape has these tensors at sigma = {sigma:g}: N1[1,1] is too large")
     squared = lam * size / (2 * math.pi) * (size**2 - abs(skew) ** 2)

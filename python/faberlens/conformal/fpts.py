@@ -12,28 +12,29 @@ _LARGEST_SECTION = 1024
 
 
 def unit_fpts(
-    scaled: ComplexArray, whole: bool, lam: complex, order: int, tol: float
+    scaled: ComplexArray, whole: bool, lam: complex, order: int, tol: float, rows: int | None = None
 ) -> tuple[ComplexArray, ComplexArray]:
     """F1 = 4π·s·G·W·s and F2 = 8πλ·s·W·s, with W = (I − ḠG)(4λ² − ḠG)⁻¹ and s = diag √m.
 
     G is infinite, so its section is doubled until the result settles. Unless the series is
-    `whole`, the section stays within what its coefficients determine.
+    `whole`, the section stays within what its coefficients determine. Only the first `rows`
+    rows need settle, and are returned.
     """
     if lam == math.inf:
-        return np.zeros((order, order), complex), np.zeros((order, order), complex)
+        return np.zeros((order, order), complex)[:rows], np.zeros((order, order), complex)[:rows]
     largest = max(_LARGEST_SECTION if whole else min(_LARGEST_SECTION, len(scaled) // 2), 2 * order)
     diagonal = not scaled[2:].any()  # an ellipse
     size = order if diagonal or 4 * lam**2 == 1 else max(order, min(16, largest // 2))
     tensors = _from_section(normalized_grunsky(scaled, size), lam, order)
     if diagonal or 4 * lam**2 == 1:
-        return tensors[0], tensors[1]
+        return tensors[0, :rows], tensors[1, :rows]
     # A section that ends before the last large coefficient may agree with the one before by chance.
     reach = np.flatnonzero(np.abs(scaled) ** 2 * np.arange(len(scaled)) > tol).max(initial=0)
     while True:
         size = min(2 * size, largest)
         coarser, tensors = tensors, _from_section(normalized_grunsky(scaled, size), lam, order)
         roots = np.sqrt(np.abs(tensors[1].diagonal()))
-        change = (np.abs(tensors - coarser) / roots / roots[:, None]).max()
+        change = (np.abs(tensors - coarser) / roots / roots[:, None])[:, :rows].max()
         if (change <= tol and size >= reach) or size == largest:
             break
     if change > tol:
@@ -41,7 +42,7 @@ def unit_fpts(
             f"the FPTs reached an accuracy of {change:.1e}, not the tolerance {tol:.1e}: the "
             f"Grunsky matrix was cut at {size} rows; fpts_from_gpts has no such limit"
         )
-    return tensors[0], tensors[1]
+    return tensors[0, :rows], tensors[1, :rows]
 
 
 def _from_section(grunsky: ComplexArray, lam: complex, order: int) -> Array:

@@ -147,7 +147,9 @@ class ConformalMap:
 
     def _with_size(self, f1: Array, f2: Array) -> tuple[ComplexArray, ComplexArray]:
         degrees = np.arange(1, len(f1) + 1)
-        both = _times_powers(np.array([f1, f2]), self._gamma, degrees[:, None] + degrees, "the FPTs")
+        both = _times_powers(
+            np.array([f1, f2]), self._gamma, degrees[:, None] + degrees, "the FPTs"
+        )
         return both[0], both[1]
 
     def _unit_map(self, v: Array) -> tuple[ComplexArray, ComplexArray]:

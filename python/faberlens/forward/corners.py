@@ -125,7 +125,9 @@ class Ladder:
 
         def derivative(starts: RealArray, k: int) -> ComplexArray:
             u = np.array([1, 0])[:, None, None] + spans * rule.on(starts, sizes)
-            return corner.placed.evaluate(pieces, u, k) * (spans * (sizes - starts)[:, None] / 2) ** k
+            return (
+                corner.placed.evaluate(pieces, u, k) * (spans * (sizes - starts)[:, None] / 2) ** k
+            )
 
         # Axes: side, level, node. Tips reach from the corner to each size, rings from half of it.
         integral = np.polynomial.legendre.legint(rule.to_legendre, lbnd=-1, axis=1)

@@ -8,7 +8,7 @@ from faberlens import _core
 from faberlens._types import Array, ComplexArray, RealArray
 from faberlens._workers import resolve_workers
 from faberlens.forward.system import System
-from faberlens.tensors import frame_change, gap, mode_sizes
+from faberlens.tensors import frame_change, gap, mode_sizes, real_form
 
 # From points and normals to real arrays of values and of normal derivatives, a column a function.
 TraceFunction = Callable[[ComplexArray, ComplexArray], tuple[RealArray, RealArray]]
@@ -41,6 +41,10 @@ class Harmonics:
     def sizes(self, matrices: Array) -> RealArray:
         return np.abs(matrices.diagonal(0, -2, -1))
 
+    def green_residual(self, pairing: RealArray) -> RealArray:
+        """What Green's identities say should vanish of ∫ flux_i·value_j ds."""
+        return np.abs(pairing - pairing.T) * self.symmetric
+
     def scales(self, matrices: Array, natural: Array) -> RealArray:
         sizes, fallback = self.sizes(matrices), self.sizes(natural)
         return np.maximum(np.where(sizes > _VANISHED * fallback, sizes, fallback), 1e-300)
@@ -56,7 +60,7 @@ class Monomials(Harmonics):
 
     def __init__(self, order: int, origin: complex, pivot: complex, magnification: float) -> None:
         self.degree, self.count, self.magnification = order, 2 * order, magnification
-        self._pivot = pivot
+        self._pivot, self._turn = pivot, real_form(1j * np.eye(order))
         reach = 1 + abs(pivot - origin)
         self._to_origin = frame_change(order, (pivot - origin) / reach, 1 / reach)
 
@@ -67,6 +71,10 @@ class Monomials(Harmonics):
 
     def sizes(self, matrices: Array) -> RealArray:
         return mode_sizes(matrices)
+
+    def green_residual(self, pairing: RealArray) -> RealArray:
+        """∫ zⁿ ∂_ν zᵐ ds = 0: turning both functions by a right angle changes nothing."""
+        return np.abs(pairing - self._turn @ pairing @ self._turn.T) / 2
 
     def gap(self, differences: Array, matrices: Array, natural: Array) -> RealArray:
         """The larger of the gaps about the shape and about the origin."""

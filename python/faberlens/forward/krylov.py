@@ -64,13 +64,24 @@ class Arnoldi:
 
 
 def solve_shifted(
-    apply: Operator, right: RealArray, taus: Array, tol: float, readout: RealArray | None = None
+    apply: Operator,
+    right: RealArray,
+    taus: Array,
+    tol: float,
+    readout: RealArray | None = None,
+    budget: int | None = None,
 ) -> Outcome:
-    """Solve until residual × growth ≤ tol, or until restarts stop helping: check `residuals`."""
+    """Solve until residual × growth ≤ tol, or until restarts stop helping: check `residuals`.
+
+    With a `budget`, give up when the basis has that many columns.
+    """
     group = max(basis_columns(len(right)) // 8, 1)
     if right.shape[1] > group:
         starts = range(0, right.shape[1], group)
-        parts = [solve_shifted(apply, right[:, j : j + group], taus, tol, readout) for j in starts]
+        parts = [
+            solve_shifted(apply, right[:, j : j + group], taus, tol, readout, budget)
+            for j in starts
+        ]
         values, residuals, growth = zip(*parts, strict=True)
         return Outcome(np.concatenate(values, -1), np.max(residuals, 0), np.max(growth, 0))
 
@@ -78,9 +89,9 @@ def solve_shifted(
     largest = float(np.abs(taus).max())
     growth_guess = 1 / max(1 - 0.45 * largest, 0.1)
     threshold = max(0.3 * tol / (max(largest, 1) * growth_guess**2), _FINEST_DEFLATION)
-    outcome = _Solver(apply, right, taus, tol, readout, threshold).run()
+    outcome = _Solver(apply, right, taus, tol, readout, threshold).run(budget)
     if threshold > _FINEST_DEFLATION and outcome.growth.max() > 3 * growth_guess:
-        outcome = _Solver(apply, right, taus, tol, readout, _FINEST_DEFLATION).run()
+        outcome = _Solver(apply, right, taus, tol, readout, _FINEST_DEFLATION).run(budget)
     return outcome
 
 
@@ -115,23 +126,23 @@ class _Solver:
         self._basis = Arnoldi(self._apply, first, self._threshold)
         self._projections: list[RealArray] = []
 
-    def run(self) -> Outcome:
+    def run(self, budget: int | None) -> Outcome:
+        limit = budget or basis_columns(len(self._basis.blocks[0]))
         pending = np.arange(len(self._taus) if self._basis.width else 0)
         history: list[float] = []
         with Progress("solving") as progress:
-            while len(pending := self._cycle(pending, progress)):
+            while len(pending := self._cycle(pending, limit, progress)):
                 history.append(self._residuals[pending].max())
                 stalled = len(history) > 2 and not history[-1] < 0.5 * history[-3]
-                if stalled or len(history) > _MOST_RESTARTS:
+                if budget or stalled or len(history) > _MOST_RESTARTS:
                     break
                 self._restart_from(self._basis.blocks[-1])
         self._values *= self._norms
         return Outcome(self._values, self._residuals, self._growth)
 
-    def _cycle(self, pending: IndexArray, progress: Progress) -> IndexArray:
+    def _cycle(self, pending: IndexArray, limit: int, progress: Progress) -> IndexArray:
         """Grow the basis until every τ is done or it is full. Returns those that are not done."""
         basis = self._basis
-        limit = basis_columns(len(basis.blocks[0]))
         watched = pending
         if len(pending) > _WATCHED_SHIFTS:
             ranked = pending[np.argsort(self._taus[pending].real)]

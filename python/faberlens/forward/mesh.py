@@ -80,6 +80,17 @@ class Mesh:
     def corner_points(self) -> ComplexArray:
         return self.evaluate(self.starts[:, None])[self.leads, 0]
 
+    def per_piece(self, values: list[Array]) -> Array:
+        """For each panel, its piece's entry in its curve's array."""
+        counts = np.array([len(each) for each in values])
+        return np.concatenate(values)[(np.cumsum(counts) - counts)[self.curves] + self.pieces]
+
+    def at_corners(self) -> Mask:
+        """The panels that touch a corner, compressed or not."""
+        turns = [placed.path.turns != 0 for placed in self.paths]
+        before, after = self.per_piece(turns), self.per_piece([np.roll(t, -1) for t in turns])
+        return (before & (self.starts == 0)) | (after & (self.ends == 1))
+
     def evaluate(self, u: RealArray, derivative: int = 0) -> ComplexArray:
         """z, or a derivative in u, at a row of parameters on each panel."""
         cuts = np.cumsum(self.counts)[:-1]

@@ -1,5 +1,7 @@
 """Nyström's method on given nodes."""
 
+import functools
+
 import numpy as np
 
 from faberlens._types import Array, RealArray
@@ -28,9 +30,14 @@ class NodalSystem(System):
         self.diagonal = np.repeat(np.add(depths, 0.5), counts) - sums
         self.kernel.set_diagonal(self.diagonal)
 
+    @functools.cached_property
     def defects(self) -> RealArray:
         """The rule's error on K[1] at each node, had the diagonal been the kernel's limit."""
         return self.diagonal - self.nodes.curvature * self.nodes.weights / (4 * np.pi)
+
+    @property
+    def mean_defect(self) -> float:
+        return float((np.abs(self.defects) * self.nodes.weights).sum() / self.nodes.weights.sum())
 
 
 def densities(boundary: Boundary, lam: complex, values: Array, tol: float = 1e-12) -> Array:

@@ -1,14 +1,12 @@
 """The equation on a mesh of Gauss panels, with close quadrature and compressed corners."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from faberlens._types import Array, ComplexArray, RealArray
 from faberlens.forward.corners import Ladder, Wedges, levels_for_curvature
 from faberlens.forward.mesh import Mesh
 from faberlens.forward.panels import Panels
-from faberlens.forward.system import Densities, System
+from faberlens.forward.system import Contrast, Densities, System
 from faberlens.geometry.nodes import Nodes
 
 
@@ -48,11 +46,9 @@ class PanelSystem(System):
         # The kernel is smooth along one panel, and 0 along a straight piece.
         group = np.arange(len(mesh))
         group[self._patches] = self._patches[:, :1]
-        straight = np.concatenate([placed.path.straight for placed in mesh.paths])
-        counts = np.array([placed.path.count for placed in mesh.paths])
-        piece = (np.cumsum(counts) - counts)[mesh.curves] + mesh.pieces
-        own = targets // self._order
-        aligned = (piece[own] == piece[panels]) & straight[piece[own]]
+        straight = mesh.per_piece([placed.path.straight for placed in mesh.paths])
+        piece, own = np.cumsum(mesh.starts == 0), targets // self._order
+        aligned = (piece[own] == piece[panels]) & straight[own]
         needed = (group[own] != group[panels]) & ~aligned
         targets, panels = targets[needed], panels[needed]
         weights = self.panels.close_weights(panels, points[targets])[1].imag / (2 * np.pi)
@@ -76,7 +72,7 @@ class PanelSystem(System):
             image[self._patch_nodes] -= self._within_patches @ block[self._patch_nodes]
         return image
 
-    def contrast_operator(self, taus: Array) -> Callable[[Array], Array]:
+    def contrast_operator(self, taus: Array) -> Contrast:
         by_curve = super().contrast_operator(taus)
         if not self.compressed:
             return by_curve
@@ -104,7 +100,9 @@ class PanelSystem(System):
         tails = np.abs(self.panels.rule.to_legendre.T[-2:] @ smooth).max(axis=1)
         return (tails / np.maximum(np.abs(x).max(axis=(0, 1)), 1e-300)).max(axis=1)
 
-    def unfolded(self, solved: Densities, taus: Array, clearances: RealArray) -> tuple[Panels, Array]:
+    def unfolded(
+        self, solved: Densities, taus: Array, clearances: RealArray
+    ) -> tuple[Panels, Array]:
         """Panels and μ on them, valid outside each corner's clearance."""
         mu = (solved.mu / self.scales[:, None]).reshape(len(self.mesh), self._order, -1)
         if not self.compressed:
@@ -123,7 +121,9 @@ class PanelSystem(System):
             ladder = self._ladders.get(i)
             if ladder is None or ladder.depth < depths[i]:
                 ladder = Ladder(self._corners[i], self._order, depths[i])
-            panels, values = ladder.unfold(at_corners[i], smallest[i], incoming[self._patch_nodes[i]])
+            panels, values = ladder.unfold(
+                at_corners[i], smallest[i], incoming[self._patch_nodes[i]]
+            )
             parts.append((points[i] + panels.z, panels.dz, values))
         z, dz, mu = map(np.concatenate, zip(*parts, strict=True))
         return Panels(z, dz), mu

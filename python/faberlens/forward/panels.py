@@ -42,9 +42,9 @@ class Panels(NamedTuple):
     def close_weights(self, panels: IndexArray, targets: ComplexArray) -> tuple[Array, Array]:
         """For each pair: the target's t, and what to add to the weights of ∫ μ dz/(z − target)."""
         rule = self.rule
-        series = self.series().reshape(-1, len(rule.nodes) + 1)
+        series, z, dz = (each.reshape(-1, each.shape[-1]) for each in (self.series(), *self))
         return _core.close_quadrature(
-            series, panels, targets, rule.nodes, rule.weights, self._reach, resolve_workers()
+            series, z, dz, panels, targets, rule.nodes, rule.weights, self._reach, resolve_workers()
         )
 
     def close_pairs(self, targets: ComplexArray) -> tuple[IndexArray, IndexArray]:
@@ -52,7 +52,9 @@ class Panels(NamedTuple):
         radii = 0.27 * (self._reach + 1 / self._reach) * self.lengths
         return _core.points_within(targets, self.z.mean(axis=1), radii, resolve_workers())
 
-    def as_sparse(self, rows: int, targets: Array, panels: Array, weights: Array) -> sparse.csr_array:
+    def as_sparse(
+        self, rows: int, targets: Array, panels: Array, weights: Array
+    ) -> sparse.csr_array:
         """Weights for (target, panel) pairs as a matrix on all nodes."""
         order, by_target = self.z.shape[1], np.argsort(targets, kind="stable")
         columns = panels[by_target, None] * order + np.arange(order)

@@ -27,7 +27,7 @@ def first_mesh(scene: Scene, taus: Array, threshold: float, degree: int) -> Mesh
             f"the curves have {pieces} sides or pieces, past the limit of {MAX_PIECES}; "
             "use fewer points, or curve.discretize(n) for a smooth one"
         )
-    weakest = 0.0 if is_plasmonic(taus) else 30 * threshold
+    weakest = 0.0 if is_plasmonic(taus) else 10 * threshold
     return Mesh(paths, weakest, longest=min(1.0, 5 / degree))
 
 
@@ -52,7 +52,11 @@ def resolve(
         require_solver_memory(*values.shape)
         solutions = [system.densities(values, row, tol) for row in taus]
         roughness = np.max(
-            [system.roughness(*pair) for pair in zip(solutions, taus, strict=True) if pair[1].any()],
+            [
+                system.roughness(*pair)
+                for pair in zip(solutions, taus, strict=True)
+                if pair[1].any()
+            ],
             axis=0,
         )
         # Rounded coordinates make a short panel rough, and halving it makes that worse.
@@ -65,3 +69,14 @@ def resolve(
         if finer is mesh or len(finer) > budget or len(history) == _MOST_PASSES:
             return Resolved(system, solutions)
         mesh = finer
+
+
+def resolve_twice(
+    scene: Scene, taus: Array, data: Callable[[System], RealArray], degree: int, tol: float
+) -> list[tuple[PanelSystem, Densities]]:
+    """The density to `tol` at every point, and again at a higher order, for one row of contrasts."""
+    order, solver_tol = (10 if tol >= 1e-7 else 16), max(1e-3 * tol, 1e-15)
+    mesh = first_mesh(scene, taus, 0.01 * tol, degree)
+    coarse, (solved,) = resolve(mesh, order, data, taus, 0.1 * tol, solver_tol)
+    fine = PanelSystem(coarse.mesh, order + 4, 0.1 * solver_tol, is_plasmonic(taus))
+    return [(coarse, solved), (fine, fine.densities(data(fine), taus[0], solver_tol))]

@@ -5,10 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from faberlens import _core
 from faberlens._checks import as_tolerance, warn_accuracy
 from faberlens._types import Array, IndexArray, RealArray
-from faberlens._workers import resolve_workers
 from faberlens.forward.harmonics import Harmonics, TraceFunction
 from faberlens.forward.krylov import Outcome
 from faberlens.forward.nodal import NodalSystem, require_solver_memory
@@ -26,6 +24,7 @@ from faberlens.geometry.paths import FourierPath
 from faberlens.geometry.rings import crossing_point
 
 _ROUNDING = 1e-15
+_SAFETY, _COARSE = 4, 0.03  # from comparing estimates with true errors on coarse nodes
 _MOST_EVEN_NODES = 2048  # on one curve; panels are cheaper for a curve that needs more
 _MOST_MIXED_NODES = 2**17  # the same beside a Boundary, where panels are not available
 _PROBED_CONTRASTS = 3
@@ -77,12 +76,19 @@ class _Problem:
         # The true matrix is symmetric, and the discrete one is not.
         mirrored = matrices.transpose(0, 2, 1) if self.harmonics.symmetric else matrices
         doubt = np.abs(matrices - mirrored) / 2
+        matrices, errors = (matrices + mirrored) / 2, np.zeros(len(rows))
         if isinstance(system, NodalSystem):
-            workers = resolve_workers()
-            defects = _core.project([fluxes], system.defects()[:, None] * values, workers)
-            doubt += strengths**2 * growth[:, None, None] * np.abs(defects) / 2
-        matrices = (matrices + mirrored) / 2
-        errors = self.harmonics.gap(doubt, matrices, natural)
+            # These nodes may be all there is to go by. Two identities, K[1] = ½ and Green's, show
+            # the rule's error to first order; the square of the defects covers a very coarse rule.
+            weighted = system.pair(fluxes, system.defects[:, None] * values)
+            # On a thin shape the adjoint density may grow where μ does not.
+            adjoint = 1 / np.maximum(1 - strengths / 2, 1 / cancellation)
+            doubt += (
+                strengths**2 * np.maximum(growth[:, None, None], adjoint) * np.abs(weighted) / 2
+            )
+            doubt = _SAFETY * (doubt + strengths * self.harmonics.green_residual(pairing))
+            errors += np.minimum(growth * system.mean_defect / _COARSE, 10) ** 2
+        errors += self.harmonics.gap(doubt, matrices, natural)
         errors += (residuals * cancellation + _ROUNDING * strengths[:, 0, 0]) * growth + _ROUNDING
         return _Trial(matrices, natural, errors, growth)
 
@@ -125,7 +131,7 @@ class _Problem:
     def by_panels(self) -> None:
         """Refine panels on the hardest rows, then check all against panels of a higher order."""
         # The responses are quadratic in the density's error.
-        threshold = 0.1 * math.sqrt(self.solver_tol)
+        threshold = math.sqrt(0.1 * self.tol)
         order = 8 if self.tol >= 1e-8 else 10 if self.tol >= 1e-10 else 12
         mesh = first_mesh(self.scene, self.taus, threshold, self.harmonics.degree)
         before = np.inf
@@ -133,7 +139,12 @@ class _Problem:
             hardest = np.lexsort((np.abs(self.taus[rows]).max(axis=1), self.errors[rows]))
             probes = self.taus[rows[np.sort(hardest[-_PROBED_CONTRASTS:])]]
             system, solutions = resolve(
-                mesh, order, lambda s: self.harmonics.traces(s)[0], probes, threshold, self.solver_tol
+                mesh,
+                order,
+                lambda s: self.harmonics.traces(s)[0],
+                probes,
+                threshold,
+                self.solver_tol,
             )
             solved = None
             if len(probes) == len(rows):
@@ -192,7 +203,11 @@ def _cause(scene: Scene, taus: Array, error: float, noise: float) -> str:
         return "that is the limit of double precision here"
     if error < 4 * noise:
         return "the curve itself is known no better"
-    causes = ["the Boundary has too few nodes" if given else "the geometry is too fine to resolve"]
+    causes = [
+        "the Boundary has too few nodes"
+        if given
+        else "the geometry is too fine for double precision"
+    ]
     if is_plasmonic(taus):
         causes.append("sigma is so near a resonance that the solver did not converge")
     return ", or ".join(causes)

@@ -15,7 +15,12 @@ from faberlens._types import Array, RealArray
 from faberlens._workers import resolve_workers
 from faberlens.forward.cauchy import CauchyOperator, as_real_columns
 from faberlens.forward.krylov import Outcome, solve_shifted
+from faberlens.forward.resonance import is_plasmonic
 from faberlens.geometry.nodes import Nodes
+
+Contrast = Callable[[Array], Array]
+
+_LARGEST_ELIMINATION = 5000
 
 
 class Densities(NamedTuple):
@@ -34,6 +39,7 @@ class System:
     def __init__(self, nodes: Nodes, counts: list[int], tol: float) -> None:
         self.nodes = nodes
         self.counts = counts
+        self._matrix: RealArray | None = None
         self.scales = np.sqrt(nodes.weights)
         self._workers = resolve_workers()
         z, dipoles = nodes.points, nodes.normals * (self.scales / (2 * np.pi))
@@ -56,7 +62,7 @@ class System:
             _core.subtract_rank_ones(self._constants, self._ends, block, image, self._workers)
         return image
 
-    def contrast_operator(self, taus: Array) -> Callable[[Array], Array]:
+    def contrast_operator(self, taus: Array) -> Contrast:
         """P for one row of contrasts."""
         column = np.repeat(taus, self.counts)[:, None]
         return lambda block: column * block
@@ -70,15 +76,34 @@ class System:
             (x,), (residual,), (growth,) = solve_shifted(self.apply, values, taus[:1], tol)
             return Densities(x, taus[0] * x, residual, growth)
         contrast = self.contrast_operator(taus)
-        if np.isrealobj(taus):
-            (x,), (residual,), (growth,) = solve_shifted(
-                lambda block: self.apply(contrast(block)), values, np.ones(1), tol
-            )
-            return Densities(x, contrast(x), residual, growth)
+        # Inside the spectrum a Krylov space may need most of the dimensions; elimination is then
+        # cheaper. It takes over once the basis has cost as much as it would.
+        n = len(values)
+        budget = n // 2 + 1 if is_plasmonic(taus) and n <= _LARGEST_ELIMINATION else None
+        if budget is None or (budget > 16 * values.shape[1] and self._matrix is None):
+            iterate = self._iterate_real if np.isrealobj(taus) else self._iterate_complex
+            (x,), (residual,), (growth,) = iterate(contrast, values, tol, budget)
+            if budget is None or residual * growth <= tol:
+                return Densities(x, contrast(x), residual, growth)
+        return self._eliminate(contrast, values)
 
-        # Complex vectors as real ones of twice the height. Solving for i·f as well makes the
-        # Krylov space a complex one; without it the solver would face the conjugate spectrum too.
-        def join(block: RealArray) -> Array:
+    def _iterate_real(
+        self, contrast: Contrast, values: RealArray, tol: float, budget: int | None
+    ) -> Outcome:
+        return solve_shifted(
+            lambda block: self.apply(contrast(block)), values, np.ones(1), tol, budget=budget
+        )
+
+    def _iterate_complex(
+        self, contrast: Contrast, values: RealArray, tol: float, budget: int | None
+    ) -> Outcome:
+        """Complex vectors as real ones of twice the height.
+
+        Solving for i·f as well makes the Krylov space a complex one; without that the solver
+        would face the conjugate spectrum too.
+        """
+
+        def join(block: Array) -> Array:
             return block[0::2] + 1j * block[1::2]
 
         def split(block: Array) -> RealArray:
@@ -87,11 +112,23 @@ class System:
         def apply(block: RealArray) -> RealArray:
             return split(self.apply(as_real_columns(contrast(join(block)))).view(complex))
 
-        width = values.shape[1]
-        right = split(np.stack([values, 1j * values], 2).reshape(-1, 2 * width))
-        (both,), (residual,), (growth,) = solve_shifted(apply, right, np.ones(1), tol)
-        x = join(both[:, 0::2])
-        return Densities(x, contrast(x), residual, growth)
+        right = split(np.stack([values, 1j * values], 2).reshape(len(values), -1))
+        outcome = solve_shifted(apply, right, np.ones(1), tol, budget=budget)
+        return outcome._replace(values=join(outcome.values[0, :, 0::2])[None])
+
+    def _eliminate(self, contrast: Contrast, values: RealArray) -> Densities:
+        """Solves (I − P·K)μ = P·f."""
+        if self._matrix is None:
+            self._matrix = self.apply(np.eye(len(values)))
+        matrix = -contrast(self._matrix)
+        matrix[np.diag_indices(len(values))] += 1
+        try:
+            mu = np.linalg.solve(matrix, contrast(values))
+        except np.linalg.LinAlgError:
+            return Densities(values, values, np.inf, np.inf)
+        x = values + (self._matrix @ as_real_columns(mu)).view(mu.dtype)
+        sizes = np.maximum(np.linalg.norm(values, axis=0), 1e-300)
+        return Densities(x, mu, 0.0, max(1.0, float((np.linalg.norm(x, axis=0) / sizes).max())))
 
     def pair(self, fluxes: RealArray, mu: Array) -> Array:
         """∫ flux_i μ_j ds."""

@@ -1,5 +1,6 @@
 """Turning users' functions into paths, so that curves have derivatives and can be pickled."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -61,12 +62,16 @@ def fit_function(function: Function, corners: RealArray) -> Path:
     cuts = np.append(cuts[:-1][np.diff(cuts) > 1e-12], TWO_PI)
 
     def fit_between(cuts: RealArray) -> list[_Piece]:
-        spans = zip(cuts[:-1], cuts[1:], strict=True)
+        spans = itertools.pairwise(cuts)
         return [piece for a, b in spans for piece in _fit_span(function, a, b, size, magnitude)]
 
     pieces = fit_between(cuts)
     if hidden := _hidden_corners(pieces, cuts):
-        pieces = fit_between(np.sort(np.concatenate([cuts, hidden])))
+        pieces = fit_between(cuts := np.sort(np.concatenate([cuts, hidden])))
+    for _ in range(2):
+        moves = _moves_to_corners(pieces, cuts)
+        if np.abs(moves).max() > 1e-13:
+            pieces = fit_between(cuts := cuts + moves)
     breaks = np.array([0.0, *(piece.end for piece in pieces)])
     return _join(pieces, breaks, size)
 
@@ -85,7 +90,7 @@ def fit_segments(segments: Sequence[Function]) -> PiecewisePath:
             fitted = _fit_span(segment, 0.0, 1.0, size, magnitude)
             pieces += fitted
             lengths += [length * (piece.end - piece.start) for piece in fitted]
-    return _join(pieces, breaks_by_length(np.array(lengths)), size)
+    return _join(pieces, breaks_by_length(np.array(lengths)), size, stitched=True)
 
 
 def breaks_by_length(lengths: RealArray) -> RealArray:
@@ -126,7 +131,8 @@ def _fit_span(
     done: list[_Piece] = []
     spans = [(start, end)]
     while spans:
-        if len(done) > _MOST_PIECES:
+        stuck = len(done) > 100 and done[-1].end - done[-100].start < 1e-9
+        if stuck or len(done) > _MOST_PIECES:
             raise ValueError(
                 f"z(t) is too rough or noisy near t = {spans[-1][0]:.6g}; "
                 "name its corners, or pass samples to Curve.from_points"
@@ -163,8 +169,31 @@ def _hidden_corners(pieces: list[_Piece], cuts: RealArray) -> list[float]:
     return found[len(cuts) :]
 
 
-def _join(pieces: list[_Piece], breaks: RealArray, size: float) -> PiecewisePath:
-    """Make neighbouring pieces meet exactly, or refuse if they are far from it."""
+def _moves_to_corners(pieces: list[_Piece], cuts: RealArray) -> RealArray:
+    """From each cut to where its two sides, continued, meet: a cut may just miss its corner."""
+
+    def value_and_slope(piece: _Piece, x: int) -> ComplexArray:
+        slopes = chebyshev.chebder(piece.coefficients, scl=2 / (piece.end - piece.start))
+        return np.array([chebyshev.chebval(x, series) for series in (piece.coefficients, slopes)])
+
+    moves = np.zeros(len(cuts))
+    for left, right in itertools.pairwise(pieces):
+        if left.end in cuts:
+            before = value_and_slope(left, 1)
+            gap, kink = value_and_slope(right, -1) - before
+            reach = 1e-3 * min(left.end - left.start, right.end - right.start)
+            if abs(kink) > 1e-4 * abs(before[1]) and abs(gap) < reach * abs(kink):
+                moves[cuts == left.end] = -(gap / kink).real
+    return moves
+
+
+def _join(
+    pieces: list[_Piece], breaks: RealArray, size: float, stitched: bool = False
+) -> PiecewisePath:
+    """Make neighbouring pieces meet exactly, or refuse if they are far from it.
+
+    The gaps count as an error, unless the curve is defined as its pieces `stitched` together.
+    """
     terms = max(len(piece.coefficients) for piece in pieces)
     coefficients: Array = np.zeros((len(pieces), terms), complex)
     for row, piece in zip(coefficients, pieces, strict=True):
@@ -178,4 +207,5 @@ def _join(pieces: list[_Piece], breaks: RealArray, size: float) -> PiecewisePath
     at_start, at_end = -0.5 * gaps, 0.5 * np.roll(gaps, -1)
     coefficients[:, 0] += 0.5 * (at_end + at_start)
     coefficients[:, 1] += 0.5 * (at_end - at_start)
-    return PiecewisePath(coefficients, breaks, max(piece.noise for piece in pieces))
+    noise = max(*(piece.noise for piece in pieces), abs(gaps[worst]) / 2 * (not stitched))
+    return PiecewisePath(coefficients, breaks, noise)

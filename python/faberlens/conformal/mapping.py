@@ -1,0 +1,127 @@
+"""The exterior conformal map of a given curve.
+
+Around an insulator in the field H = z, the potential on the boundary is 2w plus a constant. That
+gives w at each node, and then a_k = −∮ w^k dz/(2πik) needs no derivative of it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre, polynomial
+
+from faberlens._checks import as_count, as_tolerance, warn_accuracy
+from faberlens._types import Array, ComplexArray
+from faberlens.conformal.map import MAX_TERMS, ConformalMap
+from faberlens.forward.harmonics import Monomials
+from faberlens.forward.panel_system import PanelSystem
+from faberlens.forward.panels import Panels
+from faberlens.forward.refinement import resolve_twice
+from faberlens.forward.scene import Scene, as_shapes
+from faberlens.forward.system import Densities
+from faberlens.geometry.curve import Curve
+from faberlens.geometry.gauss import gauss_rule
+from faberlens.geometry.paths import cut_evenly
+from faberlens.tensors import to_complex
+
+_TERMS_WITH_CORNERS, _TERMS_IF_SMOOTH = 2048, 16384
+_INSULATOR = np.array([[-2.0]])
+_FINE_ORDER, _PHASE_PER_PANEL = 24, 16.0
+_CHUNK = 8192
+
+
+class _Correspondence(NamedTuple):
+    """v = w/γ on the panels, in the scene's frame."""
+
+    gamma: float
+    centre: complex
+    panels: Panels
+    v: ComplexArray
+
+
+def conformal_map(curve: Curve, tol: float = 1e-10, max_terms: int | None = None) -> ConformalMap:
+    """The map from |w| > γ onto the outside of a simple curve.
+
+    Each coefficient is accurate to the result's `error`. The series stops once it draws the curve
+    to `tol`, or at `max_terms`; `truncation` says how far it is from the curve. It converges slowly
+    at corners and in deep inlets, and an AccuracyWarning then gives that distance.
+    """
+    if not isinstance(curve, Curve):
+        raise TypeError(f"conformal_map needs one Curve, not {type(curve).__name__}")
+    tol, cornered = as_tolerance(tol), bool(len(curve.corners))
+    if max_terms is None:
+        max_terms = _TERMS_WITH_CORNERS if cornered else _TERMS_IF_SMOOTH
+    max_terms = as_count(max_terms, "max_terms", 2, MAX_TERMS)
+    scene, monomials = Scene(as_shapes(curve)), Monomials(2, 0, 0, 1)
+    solutions = resolve_twice(scene, _INSULATOR, lambda s: monomials.traces(s)[0], 2, 0.1 * tol)
+    coarse, fine = (_correspondence(*solution, monomials, tol) for solution in solutions)
+
+    terms = min(max_terms, _TERMS_WITH_CORNERS if cornered else 64)
+    while True:
+        scaled = _coefficients(fine, terms)
+        truncation = _distance(fine, scaled)
+        if truncation <= tol or terms == max_terms or np.abs(scaled[terms // 2 :]).max() < 1e-15:
+            break
+        terms = min(4 * terms, max_terms)
+    if truncation <= tol:
+        tails = np.cumsum(np.abs(scaled[::-1]))[::-1]
+        scaled = scaled[: max(2, np.count_nonzero(tails > 0.01 * tol))]
+        truncation = _distance(fine, scaled)
+    change = np.abs(scaled - _coefficients(coarse, len(scaled))).max()
+    error = float(max(change, abs(coarse.gamma / fine.gamma - 1), 1e-15) + 2 * curve._path.noise)
+    if not max(error, truncation) <= tol:
+        warn_accuracy(
+            f"each coefficient is accurate to {error:.1e}, and truncation after {len(scaled)} "
+            f"terms leaves the boundary within {truncation:.1e}; the tolerance was {tol:.1e}"
+        )
+    gamma = fine.gamma * scene.unit
+    scaled[0] += scene.centre / gamma
+    return ConformalMap._computed(gamma, scaled, error, truncation)
+
+
+def _correspondence(
+    system: PanelSystem, solved: Densities, monomials: Monomials, tol: float
+) -> _Correspondence:
+    n2 = to_complex(system.pair(monomials.traces(system)[1], solved.mu))[1]
+    gamma = float(np.sqrt(-n2[0, 0].real / (4 * np.pi)))
+    # What a compressed patch loses of w^k is of higher order than its size.
+    clearances = np.full(len(system.mesh.patches), max(0.1 * tol**0.7, 1e-12))
+    panels, mu = system.unfolded(solved, _INSULATOR[0], clearances)
+    circle = (-(mu[..., 0] + 1j * mu[..., 1]) / (2 * gamma)).ravel()
+    weights = np.abs(panels.steps).ravel()
+    rows = np.column_stack([2 * circle.real, 2 * circle.imag, np.ones(len(circle))])
+    x, y, _ = np.linalg.lstsq(rows * weights[:, None], np.abs(circle) ** 2 * weights)[0]
+    v = (circle - complex(x, y)).reshape(panels.z.shape)
+    return _Correspondence(gamma, complex(n2[0, 1] / (2 * n2[0, 0])), panels, v)
+
+
+def _coefficients(boundary: _Correspondence, terms: int) -> ComplexArray:
+    """a_k/γ^(k+1) for k below `terms`."""
+    gamma, centre, panels, v = boundary
+    phases = terms * np.abs(np.diff(v, axis=1)).sum(axis=1)
+    owners, starts, ends = cut_evenly(np.ceil(phases / _PHASE_PER_PANEL + 1e-9).astype(int))
+    rule = gauss_rule(_FINE_ORDER)
+    t = rule.on(2 * starts - 1, 2 * ends - 1)
+
+    def on_finer_panels(values: Array) -> ComplexArray:
+        series = (values @ panels.rule.to_legendre)[owners].T[..., None]
+        return legendre.legval(t, series, tensor=False)
+
+    points = on_finer_panels(v).ravel()
+    steps = (on_finer_panels(panels.dz) * (ends - starts)[:, None] * rule.weights).ravel()
+    # v^(a·side + b) for all a and b at once, as a matrix product.
+    side = int(np.ceil(np.sqrt(terms)))
+    sums = np.zeros((side, side), complex)
+    for first in range(0, len(points), _CHUNK):
+        some = points[first : first + _CHUNK]
+        low = np.vander(some, side, increasing=True)
+        high = np.vander(low[:, -1] * some, side, increasing=True)
+        sums += (high * steps[first : first + _CHUNK, None]).T @ low
+    series = sums.ravel()[1:terms] / (-2j * np.pi * np.arange(1, terms))
+    return np.concatenate([[centre], series]) / gamma
+
+
+def _distance(boundary: _Correspondence, scaled: ComplexArray) -> float:
+    """How far the series puts the ends and middles of the panels from their true places."""
+    z, v = (values[:, [0, values.shape[1] // 2, -1]] for values in (boundary.panels.z, boundary.v))
+    v = v / np.abs(v)
+    return float(np.abs(v + polynomial.polyval(v.conj(), scaled) - z / boundary.gamma).max())

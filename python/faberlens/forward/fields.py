@@ -1,0 +1,157 @@
+"""The potential u in and around inclusions.
+
+The density of u − H = S[φ] is the tangential derivative of the solution to the conjugate problem,
+with −λ for λ and the harmonic conjugate of H. Solving that one gives a single formula for both
+sides and every conductivity, with a density that is bounded at corners.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import polynomial
+from numpy.typing import ArrayLike
+from scipy import fft
+from scipy.spatial import KDTree
+
+from faberlens._checks import (
+    MAX_NODES,
+    as_count,
+    as_finite,
+    as_order,
+    as_targets,
+    as_tolerance,
+    warn_accuracy,
+)
+from faberlens._types import Array, ComplexArray, RealArray
+from faberlens._workers import limit_workers
+from faberlens.forward.layers import panel_layer, plain_layer
+from faberlens.forward.nodal import NodalSystem
+from faberlens.forward.panel_system import PanelSystem
+from faberlens.forward.refinement import resolve_twice
+from faberlens.forward.resonance import refuse_continuous_spectrum, refuse_resonance
+from faberlens.forward.scene import Scene, Shape, as_shapes
+from faberlens.forward.system import Densities, System
+from faberlens.geometry.boundary import Boundary
+from faberlens.geometry.curve import curve_from_fourier
+from faberlens.tensors import frame_change
+
+_LEAST_CLEARANCE = 1e-14
+_PROBES = 1000
+_MIXED_NODES = 4096
+
+_Data = Callable[[System], RealArray]
+
+
+def as_background(alpha: ArrayLike) -> ComplexArray:
+    coefficients = np.atleast_1d(as_finite(alpha, "alpha")).astype(complex)
+    if coefficients.ndim != 1 or not len(coefficients):
+        raise ValueError(f"alpha must be a vector of coefficients, not shape {coefficients.shape}")
+    as_order(len(coefficients))
+    return coefficients
+
+
+def background(alpha: ComplexArray, z: Array) -> RealArray:
+    """H = Σ 2 Re(alpha[m − 1]·z^m)."""
+    return 2 * (z * polynomial.polyval(z, alpha)).real
+
+
+def background_in_frame(alpha: ComplexArray, centre: complex, unit: complex) -> ComplexArray:
+    """The coefficients of H, less a constant, in ζ = (z − centre)/unit."""
+    interleaved = alpha.conj().view(float) @ frame_change(len(alpha), centre, unit)
+    return interleaved.view(complex).conj()
+
+
+def potential(
+    shape: Shape | Sequence[Shape],
+    sigma: Any,
+    alpha: ArrayLike,
+    targets: ArrayLike,
+    tol: float = 1e-10,
+    workers: int | None = None,
+) -> Any:
+    """u at `targets`, inside, outside or on the curves, for H = Σ 2 Re(alpha[m − 1]·z^m).
+
+    `targets` is complex of any shape, or real with x and y on its last axis. `tol` is relative to
+    the variation of H over the shapes. The result is complex if sigma is.
+    """
+    alpha, tol, points = as_background(alpha), as_tolerance(tol), as_targets(targets)
+    as_count(points.size, "the number of targets", 0, 10 * MAX_NODES)
+    with limit_workers(workers):
+        scene = Scene([_as_curve_if_smooth(each) for each in as_shapes(shape)])
+        sigmas = scene.conductivities(sigma)
+        taus = scene.contrasts(sigmas)
+        refuse_continuous_spectrum(scene, sigmas, taus)
+        u = background(alpha, points)
+        if not (taus.any() and alpha.any() and points.size):
+            return u[()]
+        local = background_in_frame(alpha, scene.centre, scene.unit)
+        size = 2 * np.abs(local).sum()
+
+        def conjugate(system: System) -> RealArray:
+            return (background(-1j * local / size, system.nodes.points) * system.scales)[:, None]
+
+        zeta = ((points - scene.centre) / scene.unit).ravel()
+        solve = _on_panels if len(scene.curves) == len(scene.shapes) else _on_nodes
+        change, error, growth = solve(scene, -taus, conjugate, len(alpha), zeta, tol)
+    refuse_resonance(sigmas, taus, np.array([growth]))
+    if not error <= tol:
+        cause = "" if solve is _on_panels else "; near a Boundary's nodes, pass a Curve instead"
+        warn_accuracy(f"reached an accuracy of {error:.1e}, not the tolerance {tol:.1e}{cause}")
+    return (u + size * change.reshape(points.shape))[()]
+
+
+def _as_curve_if_smooth(shape: Shape) -> Shape:
+    """Equispaced nodes that resolve a smooth curve define it between them as well."""
+    if not isinstance(shape, Boundary):
+        return shape
+    n = len(shape)
+    spectrum, modes = fft.fft(shape._nodes.points, norm="forward"), fft.fftfreq(n, 1 / n).round()
+    kept = np.abs(spectrum) > 2e-16 * np.abs(shape._nodes.points).max()
+    if np.abs(spectrum[np.abs(modes) > 0.4 * n]).max(initial=0) > 1e-13 * shape.radius or n < 8:
+        return shape
+    return curve_from_fourier(spectrum[kept], modes[kept], shape._origin)
+
+
+def _on_panels(
+    scene: Scene, taus: Array, data: _Data, degree: int, targets: ComplexArray, tol: float
+) -> tuple[Array, float, float]:
+    coarse, fine = resolve_twice(scene, taus, data, degree, tol)
+    clearances = _clearances(fine[0].mesh.corner_points(), targets)
+
+    def layer(system: PanelSystem, solved: Densities, at: ComplexArray) -> tuple[Array, RealArray]:
+        panels, mu = system.unfolded(solved, taus[0], clearances)
+        return panel_layer(panels, mu[..., 0], at, 0.01 * tol)
+
+    values, distances = layer(*fine, targets)
+    count = min(_PROBES, len(targets))
+    closest = np.argpartition(distances, count - 1)[:count]
+    probes = np.union1d(closest, np.arange(0, len(targets), len(targets) // count))
+    change = np.abs(layer(*coarse, targets[probes])[0] - values[probes]).max()
+    return values, float(change) + fine[1].residual * fine[1].growth, fine[1].growth
+
+
+def _clearances(corners: ComplexArray, targets: ComplexArray) -> RealArray:
+    """The distance from each corner to the nearest target."""
+    near = targets[np.abs(targets) < 3] if len(corners) else corners
+    if not len(near):
+        return np.ones(len(corners))
+    tree = KDTree(near.view(float).reshape(-1, 2), 64, compact_nodes=False, balanced_tree=False)
+    distances = tree.query(np.column_stack([corners.real, corners.imag]))[0]
+    return np.maximum(distances, _LEAST_CLEARANCE)
+
+
+def _on_nodes(
+    scene: Scene, taus: Array, data: _Data, degree: int, targets: ComplexArray, tol: float
+) -> tuple[Array, float, float]:
+    parts = [scene.nodes(shape, max(_MIXED_NODES, 64 * degree)) for shape in scene.shapes]
+    system = NodalSystem(parts, scene.depths, 0.01 * tol)
+    solved = system.densities(data(system), taus[0], 0.01 * tol)
+    z, normals, weights, _ = system.nodes
+    mu = solved.mu[:, 0] / system.scales
+    values, of_one = plain_layer(z, 1j * normals * weights, mu, targets, 0.01 * tol)
+    # The rule's error on constants, single layer and double, is about its error on μ.
+    winding = plain_layer(z, normals * weights, mu, targets, 0.01 * tol)[1]
+    missed = np.hypot(of_one, winding - np.rint(winding)).max()
+    missed += system.mean_defect + solved.residual
+    return values, float(missed * np.abs(mu).max()), solved.growth

@@ -1,0 +1,55 @@
+"""Re ∫ μ dz/(z − x)/2π at any x: the single layer whose density is −dμ/ds."""
+
+import numpy as np
+
+from faberlens._types import Array, ComplexArray, RealArray
+from faberlens.forward.cauchy import CauchyOperator, as_real_columns
+from faberlens.forward.panels import Panels
+from faberlens.geometry.gauss import gauss_rule
+
+_NODE_CLEARANCE = 1e-4  # in a panel's parameter; nearer, the plain sum and its correction cancel
+
+
+def plain_layer(
+    points: ComplexArray, steps: ComplexArray, mu: Array, targets: ComplexArray, tol: float
+) -> tuple[Array, RealArray]:
+    """The sum over the nodes, and the same for μ = 1, whose true value is 0."""
+    operator = CauchyOperator(targets, np.ones(len(targets)), points, steps / (2 * np.pi), tol)
+    sums = operator(np.column_stack([as_real_columns(mu[:, None]), np.ones(len(mu))]))
+    return np.ascontiguousarray(sums[:, :-1]).view(mu.dtype)[:, 0], sums[:, -1]
+
+
+def panel_layer(
+    panels: Panels, mu: Array, targets: ComplexArray, tol: float, retries: int = 3
+) -> tuple[Array, RealArray]:
+    """The layer, up to the boundary and on it, and each close target's distance from it."""
+    values, of_one = plain_layer(panels.z.ravel(), panels.steps.ravel(), mu.ravel(), targets, tol)
+    distances = np.full(len(targets), np.inf)
+    which, near = panels.close_pairs(targets)
+    roots, weights = panels.close_weights(near, targets[which])
+    found = np.isfinite(roots)
+    if not found.any():
+        return values, distances
+    which, near, roots = which[found], near[found], roots[found]
+    weights = weights[found].real / (2 * np.pi)
+    np.add.at(values, which, np.einsum("ij,ij->i", weights, mu[near]))
+    np.add.at(of_one, which, weights.sum(axis=1))
+
+    # Taking off μ at the nearest point removes the rounding of the logarithms at panel ends.
+    feet = np.clip(roots.real, -1, 1)
+    gaps = np.abs(roots - feet) * panels.lengths[near] / 2
+    ranked = np.lexsort((gaps, which))
+    close, first = np.unique(which[ranked], return_index=True)
+    nearest = ranked[first]
+    at_feet = np.einsum("ij,ij->i", panels.rule.interpolation(feet[nearest]), mu[near[nearest]])
+    values[close] -= at_feet * of_one[close]
+    distances[close] = gaps[nearest]
+
+    touching = np.abs(roots.imag) < _NODE_CLEARANCE
+    on_node = np.abs(roots[touching, None] - panels.rule.nodes).min(axis=1) < _NODE_CLEARANCE
+    if on_node.any() and retries:
+        again = np.unique(which[touching][on_node])
+        moved = panels.rule.interpolation(gauss_rule(mu.shape[1] + 1).nodes).T
+        other = Panels(panels.z[:, :1] + (panels.z - panels.z[:, :1]) @ moved, panels.dz @ moved)
+        values[again] = panel_layer(other, mu @ moved, targets[again], tol, retries - 1)[0]
+    return values, distances

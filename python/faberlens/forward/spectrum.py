@@ -1,0 +1,105 @@
+"""Eigenvalues of the Neumann–Poincaré operator."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from faberlens import _core
+from faberlens._checks import as_count, as_tolerance, warn_accuracy
+from faberlens._types import RealArray
+from faberlens._workers import resolve_workers
+from faberlens.forward.krylov import Arnoldi, basis_columns
+from faberlens.forward.mesh import Mesh
+from faberlens.forward.nodal import NodalSystem, require_solver_memory
+from faberlens.forward.panel_system import PanelSystem
+from faberlens.forward.resonance import band_edge
+from faberlens.forward.scene import Scene, Shape, as_shapes
+from faberlens.forward.system import System
+from faberlens.geometry.paths import FourierPath
+
+MAX_EIGENVALUES = 200
+_LARGEST_BASIS = 1600  # its dense eigenvalue problem takes about a second
+_MOST_EVEN_NODES = 2048
+_MOST_PANEL_NODES = 50_000
+
+
+def np_eigenvalues(shape: Shape | Sequence[Shape], k: int, tol: float = 1e-10) -> RealArray:
+    """The k eigenvalues of K* of largest modulus, in that order; ½ comes once for each curve.
+
+    A corner brings an interval of continuous spectrum. Where the eigenvalues outside it run out,
+    its two ends fill the list, with an AccuracyWarning.
+    """
+    k, tol = as_count(k, "k", 1, MAX_EIGENVALUES), as_tolerance(tol)
+    scene = Scene(as_shapes(shape))
+    wanted = k - len(scene.shapes)
+    if wanted <= 0:
+        return np.full(k, 0.5)
+    edge = max(band_edge(each) for each in scene.shapes)
+    values, error = np.full(wanted, np.inf), np.inf
+    for system in _finer_systems(scene, k, tol):
+        if k > len(system.scales):
+            raise ValueError(f"k is {k}, but there are only {len(system.scales)} nodes")
+        coarser, (values, residual) = values, _largest(system, wanted, edge, tol)
+        change = np.abs(np.abs(values) - np.abs(coarser)).max()
+        if isinstance(system, NodalSystem) and not scene.curves:
+            change = system.mean_defect
+        if (error := max(change, residual)) <= tol or residual > change:
+            break
+    if filled := np.count_nonzero(np.abs(values) == edge) * (edge > 0):
+        warn_accuracy(
+            f"only {k - filled} eigenvalue(s) lie outside the corners' continuous spectrum "
+            f"[{-edge:.6g}, {edge:.6g}]; the other {filled} values are its ends"
+        )
+    if error > tol:
+        warn_accuracy(f"the eigenvalues reached an accuracy of {error:.1e}, not {tol:.1e}")
+    return np.concatenate([np.full(len(scene.shapes), 0.5), values])
+
+
+def _finer_systems(scene: Scene, k: int, tol: float) -> Iterator[System]:
+    def on_nodes(n: int) -> System:
+        return NodalSystem([scene.nodes(each, n) for each in scene.shapes], scene.depths, 1e-14)
+
+    paths = [scene.placed(curve) for curve in scene.curves]
+    if len(paths) < len(scene.shapes):
+        yield from map(on_nodes, (512, 2048, 8192) if paths else (0,))
+        return
+    if all(isinstance(placed.path, FourierPath) for placed in paths):
+        n = max(96, 4 * k, *(placed.path.resolving_cuts()[0] // 2 for placed in paths))
+        while n <= _MOST_EVEN_NODES:
+            yield on_nodes(n)
+            n *= 2
+    # Compression depends on λ, so here the corners are graded instead.
+    mesh = Mesh(paths, weakest=np.inf, longest=min(0.5, 8 / k))
+    for level in range(8):
+        for _ in range(7):
+            mesh = mesh.refined(mesh.at_corners())
+        yield PanelSystem(mesh, 12, min(1e-13, 0.01 * tol), plasmonic=True)
+        if level and 24 * len(mesh) > _MOST_PANEL_NODES:
+            return
+        mesh = mesh.refined(np.ones(len(mesh), bool))
+
+
+def _largest(system: System, count: int, edge: float, tol: float) -> tuple[RealArray, float]:
+    """Ritz values of block Arnoldi, and their residual. A block sees repeated eigenvalues."""
+    n = len(system.scales)
+    width = min(n, max(8, count + 2))
+    require_solver_memory(n, width)
+    start = np.random.default_rng(0).standard_normal((n, width))
+    basis = Arnoldi(system.apply, _core.extend_basis([], start, 1e-12, resolve_workers())[0], 1e-14)
+    limit, due = max(min(basis_columns(n), _LARGEST_BASIS), 4 * width), 0.0
+    while True:
+        basis.step()
+        last = basis.width == 0 or basis.size + basis.width > limit
+        if basis.size < due and not last:
+            continue
+        due = 1.4 * basis.size
+        ritz, vectors = np.linalg.eig(basis.hessenberg[: basis.size])
+        # Of a pair ±λ, the positive one comes first.
+        order = np.argsort(-np.abs(ritz) * (1 + 1e-7 * np.sign(ritz.real)))[:count]
+        residuals = np.linalg.norm(basis.hessenberg[basis.size :] @ vectors[:, order], axis=0)
+        isolated = np.abs(ritz[order]) > edge
+        settled = isolated.all() or basis.size >= 20 * width
+        residual = float(np.max((residuals + np.abs(ritz[order].imag))[isolated], initial=0))
+        if last or (settled and residuals[isolated].max(initial=0) <= 0.1 * tol):
+            ends = edge * (-1.0) ** np.arange(count - isolated.sum())
+            return np.concatenate([ritz[order][isolated].real, ends + 0.0]), residual

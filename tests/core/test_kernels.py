@@ -1,0 +1,141 @@
+"""Every C++ kernel, under every instruction set, against its NumPy twin."""
+
+import numpy as np
+import pytest
+from numpy.polynomial import legendre
+from numpy.testing import assert_allclose
+from scipy.integrate import quad
+
+import faberlens as fl
+import twins
+from faberlens import _core
+
+pytestmark = pytest.mark.usefixtures("instruction_set")
+
+
+def random_complex(rng, *shape):
+    return rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
+
+
+@pytest.mark.parametrize("n", [3, 7, 16, 61, 403])
+def test_np_matrix(n):
+    boundary = fl.shapes.kite().discretize(n)
+    assert_allclose(fl.np_matrix(boundary), twins.np_matrix(boundary), rtol=0, atol=1e-14)
+
+
+def test_products_of_every_width():
+    rng = np.random.default_rng(0)
+    for width in range(1, 35):
+        rows = int(rng.integers(1, 400))
+        blocks = [rng.standard_normal((rows, k)) for k in rng.integers(1, 20, 3)]
+        whole, tall = np.hstack(blocks), rng.standard_normal((rows, width))
+        small = rng.standard_normal((whole.shape[1], width))
+        assert_allclose(_core.combine(blocks, small, 2), whole @ small, atol=1e-12)
+        assert_allclose(_core.project(blocks, tall, 2), whole.T @ tall, atol=1e-12)
+
+
+def test_rank_one_updates():
+    rng = np.random.default_rng(1)
+    u, block = rng.standard_normal(300), rng.standard_normal((300, 5))
+    result = np.ones_like(block)
+    _core.subtract_rank_ones(u, [100, 300], block, result, 2)
+    for part in (slice(100), slice(100, 300)):
+        assert_allclose(result[part], 1 - np.outer(u[part], u[part] @ block[part]), atol=1e-12)
+
+
+def test_harmonic_traces():
+    rng = np.random.default_rng(2)
+    arrays = random_complex(rng, 50), random_complex(rng, 50), rng.random(50)
+    assert_allclose(_core.harmonic_traces(*arrays, 7, 2), twins.harmonic_traces(*arrays, 7), 1e-11)
+
+
+@pytest.mark.parametrize("width", [1, 2, 5, 12, 27])
+@pytest.mark.parametrize("cloud", ["uniform", "clustered", "repeated"])
+def test_fast_sum(cloud, width):
+    rng = np.random.default_rng(3)
+    sources, targets = random_complex(rng, 1500), random_complex(rng, 1100)
+    if cloud == "clustered":
+        sources *= 10 ** rng.uniform(-12, 0, len(sources))
+        targets[::2] *= 10 ** rng.uniform(-12, 3, len(targets) // 2)
+    if cloud == "repeated":
+        sources[:300] = targets[:200] = sources[0]
+    arrays = targets, random_complex(rng, 1100), sources, random_complex(rng, 1500)
+    matrix, block = twins.cauchy_matrix(*arrays), rng.standard_normal((1500, width))
+    found = _core.CauchySum(*arrays, 1e-13, 2).apply(block, None, 2)
+    scale = np.abs(matrix) @ np.abs(block)
+    assert (np.abs(found - matrix @ block) / scale).max() < 1e-13
+
+
+@pytest.mark.parametrize("spread", [0, 6, 13, 30])
+def test_basis_extension_reveals_the_rank(spread):
+    rng = np.random.default_rng(4)
+    basis = np.linalg.qr(rng.standard_normal((700, 29)))[0]
+    sizes = np.logspace(0, -spread, 9)
+    block = basis[:, :20] @ rng.standard_normal((20, 12))
+    block += basis[:, 20:] * sizes @ np.linalg.qr(rng.standard_normal((12, 9)))[0].T
+    old = [basis[:, :8].copy(), basis[:, 8:20].copy()]
+    new, coefficients = _core.extend_basis(old, block.copy(), 1e-12, 2)
+    whole = np.hstack([*old, new])
+    assert np.sum(sizes > 1e-11) <= new.shape[1] <= np.sum(sizes > 1e-13)
+    assert_allclose(whole.T @ whole, np.eye(whole.shape[1]), atol=1e-14)
+    assert_allclose(whole @ coefficients, block, atol=1e-12)
+
+
+def test_basis_extension_stops_when_the_space_is_full():
+    rng = np.random.default_rng(5)
+    basis = np.linalg.qr(rng.standard_normal((10, 7)))[0]
+    new, _ = _core.extend_basis([basis], rng.standard_normal((10, 6)), 1e-30, 1)
+    assert new.shape[1] == 3
+
+
+@pytest.mark.parametrize("parts", [1, 2])
+def test_shifted_systems(parts):
+    rng = np.random.default_rng(6)
+    hessenberg, readout = np.triu(rng.standard_normal((37, 37)), -5), rng.standard_normal((4, 37))
+    units = np.array([1, 1j])[:parts]
+    taus, right = rng.standard_normal((9, parts)) @ units, rng.standard_normal((9, 5, parts, 3))
+    out, norms = _core.solve_shifted(hessenberg, taus + 0j, right, readout, 2)
+    padded = np.pad(units @ right, ((0, 0), (0, 32), (0, 0)))
+    expected = np.linalg.solve(np.eye(37) - taus[:, None, None] * hessenberg, padded)
+    assert_allclose(units @ out, readout @ expected, rtol=1e-9)
+    assert_allclose(norms, np.linalg.norm(expected, axis=1), rtol=1e-9)
+
+
+def test_points_within():
+    rng = np.random.default_rng(7)
+    points, centres, radii = random_complex(rng, 900), random_complex(rng, 40), rng.random(40)
+    found = np.zeros((900, 40), bool)
+    found[_core.points_within(points, centres, radii, 2)] = True
+    assert np.array_equal(found, np.abs(points[:, None] - centres) <= radii)
+
+
+@pytest.mark.parametrize("target", [0.3 + 0.02j, 0.095 + 0.001j, -1.05 + 0.1j, 0.6 - 0.5j])
+def test_close_quadrature(target):
+    t, weights = legendre.leggauss(16)
+    series = np.array([[0.1j / 3, 1, 0.2j / 3]])  # z = t + 0.1i·t²
+    z, dz = t + 0.1j * t**2, 1 + 0.2j * t
+    pair = np.zeros(1, int), np.array([target])
+    _, extra = _core.close_quadrature(series, z[None], dz[None], *pair, t, weights, 3.0, 1)
+
+    def integrand(s):
+        return np.cos(s) * (1 + 0.2j * s) / (s + 0.1j * s**2 - target)
+
+    expected = quad(integrand, -1, 1, complex_func=True, epsabs=1e-11, epsrel=0, limit=500)[0]
+    assert abs(weights @ integrand(t) + extra[0] @ np.cos(t) - expected) < 1e-10
+
+
+@pytest.mark.parametrize(("terms", "order"), [(1, 3), (2, 9), (7, 40), (150, 70)])
+def test_faber_and_grunsky_recursions(terms, order):
+    a = random_complex(np.random.default_rng(8), terms) * 0.1 / np.arange(1, terms + 1) ** 2
+    assert_allclose(_core.faber_polynomials(a, order + 1, 2), twins.faber(a, order), atol=1e-10)
+    assert_allclose(_core.grunsky_coefficients(a, order, 2), twins.grunsky(a, order), atol=1e-14)
+
+
+def test_mismatched_arrays_are_refused():
+    z = np.arange(5) + 0j
+    with pytest.raises(ValueError, match="wrong shape"):
+        _core.cauchy_matrix(z, z[:4], z, z, 1)
+    with pytest.raises(ValueError, match="one row for each source"):
+        _core.CauchySum(z, z, z, z, 1e-6, 1).apply(np.ones((4, 1)), None, 1)
+    with pytest.raises(ValueError, match="not finite"):
+        _core.CauchySum(z + np.nan, z, z, z, 1e-6, 1)

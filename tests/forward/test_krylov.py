@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import faberlens as fl
+from exact import gap
+from faberlens.forward import krylov
+
+RNG = np.random.default_rng(0)
+MATRIX = RNG.standard_normal((300, 300)) / 60
+TAUS = np.array([1, -2, 0.1, 1 + 1j, 2j, -1.5])
+
+
+@pytest.fixture
+def _small_basis(monkeypatch):
+    monkeypatch.setattr(krylov, "BASIS_BYTES", 0)
+
+
+def solve_and_check(right, readout=None):
+    """Returns the widths of the blocks that the operator was applied to."""
+    widths = []
+
+    def apply(block):
+        widths.append(block.shape[1])
+        return MATRIX @ block
+
+    outcome = krylov.solve_shifted(apply, right, TAUS, 1e-12, readout)
+    expected = np.linalg.solve(np.eye(300) - TAUS[:, None, None] * MATRIX, right[None])
+    assert_allclose(
+        outcome.values, expected if readout is None else readout.T @ expected, atol=1e-9
+    )
+    assert outcome.residuals.max() <= 1e-12
+    return widths
+
+
+def test_dependent_and_zero_columns_are_deflated():
+    right = RNG.standard_normal((300, 2)) @ RNG.standard_normal((2, 6))
+    right[:, 3] = 0
+    assert max(solve_and_check(right)) == 2
+
+
+@pytest.mark.usefixtures("_small_basis")
+@pytest.mark.parametrize("width", [4, 11])
+def test_restarts_keep_every_shift(width):
+    right = RNG.standard_normal((300, width))
+    assert sum(solve_and_check(right)) > 64
+    solve_and_check(right, RNG.standard_normal((300, 3)))
+
+
+@pytest.mark.usefixtures("_small_basis")
+def test_a_solve_that_does_not_converge_says_so():
+    boundary = fl.shapes.gear(12).discretize(2000)
+    assert gap(fl.gpts(boundary, 5, 3), fl.gpts(fl.shapes.gear(12), 5, 3)) < 1e-10
+    with pytest.warns(fl.AccuracyWarning, match="did not converge"):
+        assert fl.gpts(boundary, -1.3 + 1e-3j, 3).error > 1e-6

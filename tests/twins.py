@@ -1,0 +1,54 @@
+"""Plain NumPy twins of the C++ kernels. They share no code with the package."""
+
+import numpy as np
+
+
+def cauchy_matrix(targets, target_factors, sources, source_factors):
+    offsets = sources - targets[:, None]
+    offsets[offsets == 0] = np.inf
+    return (target_factors[:, None] * source_factors / offsets).real
+
+
+def np_matrix(boundary):
+    z, normals = boundary.points, boundary.normals
+    offsets = z[:, None] - z + np.eye(len(z))
+    kernel = (offsets * normals[:, None].conj()).real / np.abs(offsets) ** 2
+    np.fill_diagonal(kernel, boundary.curvature / 2)
+    return kernel * boundary.weights / (2 * np.pi)
+
+
+def harmonic_traces(points, normals, scales, order):
+    m = np.arange(1, order + 1)
+    values = scales[:, None] * points[:, None] ** m
+    fluxes = (scales * normals)[:, None] * m * points[:, None] ** (m - 1)
+    return values.view(float), fluxes.view(float)
+
+
+def gpts(boundary, sigma, order):
+    """N1 and N2 by the definition, with K*."""
+    lam, z, m = (sigma + 1) / (2 * (sigma - 1)), boundary.points[:, None], np.arange(1, order + 1)
+    fluxes = m * z ** (m - 1) * boundary.normals[:, None]
+    system = lam * np.eye(len(z)) - np_matrix(boundary)
+    densities = np.linalg.solve(system, np.hstack([fluxes, fluxes.conj()]))
+    return np.split(densities.T @ (boundary.weights[:, None] * z**m), 2)
+
+
+def faber(coefficients, order):
+    a = np.pad(np.asarray(coefficients, complex), (0, order + 1))
+    p = np.zeros((order + 1, order + 1), complex)
+    p[0, 0] = 1
+    for m in range(order):
+        p[m + 1] = np.roll(p[m], 1) - a[: m + 1] @ p[m::-1]
+        p[m + 1, 0] -= m * a[m]
+    return p
+
+
+def grunsky(coefficients, order):
+    a = np.pad(np.asarray(coefficients, complex), (0, 2 * order + 1))
+    c = np.zeros((2 * order + 1, order + 1), complex)
+    c[:, 1] = np.arange(2 * order + 1) * a[: 2 * order + 1]
+    for k in range(1, order):
+        for m in range(1, 2 * order - k):
+            mixed = a[m - 1 : 0 : -1] @ c[1:m, k] - a[k - 1 : 0 : -1] @ c[m, 1:k]
+            c[m, k + 1] = c[m + 1, k] - a[m + k] + mixed
+    return c[1 : order + 1, 1:]
