@@ -89,7 +89,7 @@ def estimate(
             "the voltages need an inclusion that reaches past the nearest sensor: a sensor is "
             "inside the inclusion, or the voltages are not the changes due to unit sources"
         )
-    if order is None and tensors.truncated(1).error >= 1 and tensors.order == 1:
+    if not posterior.shows_anything():
         warn_accuracy("no inclusion stands out of the noise; the tensors are no better than 0")
     elif reach > 0.99 and tensors.order > 1:
         warn_accuracy(

@@ -33,6 +33,10 @@ class Posterior(NamedTuple):
     spread: RealArray  # (size, size, draws): its product with itself is the covariance
     log_evidence: float
 
+    def shows_anything(self) -> bool:
+        deviations = np.linalg.norm(self.spread, axis=2)
+        return bool((np.abs(self.matrix) > 2 * _SIGNIFICANT * deviations).any())
+
     def tensors(self, centre: complex, unit: complex, order: int | None, most: int) -> GPTs:
         """Up to `order`, or to the last order, at most `most`, that stands out of the noise."""
         sizes = mode_sizes(self.matrix)

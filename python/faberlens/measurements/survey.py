@@ -13,10 +13,11 @@ from faberlens.tensors import mode_sizes, to_complex
 _FITTED_ORDERS = (6, 10, 15, 20)
 _REACHES = 0.8 ** np.arange(21)  # of the distance to the nearest sensor
 _PLAUSIBLE = 3.0  # a loss of log evidence that does not rule a reach out
+_DECISIVE = 30.0
 _SCANNED_READINGS = 1000
 
 
-def multipoles(sensors: ComplexArray, centre: complex, unit: float, order: int) -> RealArray:
+def _multipoles(sensors: ComplexArray, centre: complex, unit: float, order: int) -> RealArray:
     """Rows (cos mθ, sin mθ)/(2πm·rᵐ), in the frame z = centre + unit·ζ."""
     m = np.arange(1, order + 1)
     return (np.conj(unit / (sensors - centre))[:, None] ** m / (2 * np.pi * m)).view(float)
@@ -33,19 +34,25 @@ class Survey:
         self._present = present[np.ix_(rows, columns)]
         self._sources, self._receivers = sources[rows], receivers[columns]
         self._sensors = np.append(self._sources, self._receivers)
+        readings = np.random.default_rng(0).permutation(np.argwhere(self._present))
+        self._sample = readings[:_SCANNED_READINGS].T
 
     def clearance(self, centre: complex) -> float:
         return float(np.abs(self._sensors - centre).min())
 
     def find_centre(self, guess: complex | None) -> complex:
-        """The best place for a dipole, then the place where N2[1, 2] = 0."""
-        centre = self._dipole_place(guess)
+        """The best place for a short series, then the place where N2[1, 2] = 0."""
+        starts = self._starts() if guess is None else [guess]
+        dipole = min((self._best_place(z, 1) for z in starts), key=lambda z: self._misfit(z, 1))
+        # Conductors and insulators can cancel, and leave no dipole to find.
+        other = self._best_place(dipole, 2)
+        gain = self._short_fit(other).log_evidence - self._short_fit(dipole).log_evidence
+        centre = other if gain > _DECISIVE else dipole
         for _ in range(3):
-            regression = self._regression(centre, 4)
-            matrix = regression.solve(self._reach(regression)[1]).matrix
+            matrix = self._short_fit(centre).matrix
             # For a complex conductivity, the part in phase with the first order.
             n2 = to_complex((matrix * np.conj(matrix[0, 0] + matrix[1, 1])).real)[1]
-            if not abs(n2[0, 1]) < n2[0, 0].real:  # as when conductors and insulators cancel
+            if not abs(n2[0, 1]) < n2[0, 0].real:
                 break
             step = n2[0, 1] / (2 * n2[0, 0].real)
             centre += step * self.clearance(centre)
@@ -84,8 +91,8 @@ class Survey:
 
     def _regression(self, centre: complex, order: int) -> Regression:
         unit = self.clearance(centre)
-        left = multipoles(self._sources, centre, unit, order)
-        right = multipoles(self._receivers, centre, unit, order)
+        left = _multipoles(self._sources, centre, unit, order)
+        right = _multipoles(self._receivers, centre, unit, order)
         lefts, rights, values, outside = [], [], [], 0.0
         # Sources that share their receivers form a full block, which two QRs make small.
         patterns, group = np.unique(self._present, axis=0, return_inverse=True)
@@ -101,45 +108,42 @@ class Survey:
         blocks = _in_blocks(np.vstack(lefts), np.vstack(rights), np.concatenate(values))
         return Regression(blocks, order, int(self._present.sum()), outside)
 
-    def _dipole_place(self, guess: complex | None) -> complex:
-        rows, columns = np.nonzero(self._present)
-        chosen = np.random.default_rng(0).permutation(len(rows))[:_SCANNED_READINGS]
-        rows, columns = rows[chosen], columns[chosen]
-        values = self._voltages[rows, columns]
+    def _short_fit(self, centre: complex) -> Posterior:
+        regression = self._regression(centre, 4)
+        return regression.solve(self._reach(regression)[0])
 
-        def misfit(place: complex) -> float:
-            unit = self.clearance(place)
-            if unit == 0:
-                return np.inf
-            left, right = (multipoles(z, place, unit, 1) for z in (self._sources, self._receivers))
-            design = symmetric_design(left[rows], right[columns])
-            return float(np.linalg.norm(values - design @ np.linalg.lstsq(design, values)[0]))
-
-        def polished(start: complex) -> complex:
-            step = 0.2 * self.clearance(start)
-            options = {"initial_simplex": [[0, 0], [1, 0], [0, 1]], "xatol": 0.02, "fatol": np.inf}
-            x, y = optimize.minimize(
-                lambda xy: misfit(start + step * complex(*xy)),
-                np.zeros(2),
-                method="Nelder-Mead",
-                options=options,
-            ).x
-            return start + step * complex(x, y)
-
-        if guess is not None:
-            if self.clearance(guess) == 0:
-                raise ValueError("centre is on a sensor; give a place inside the inclusion")
-            return polished(guess)
-        spread = np.linalg.svd((self._sensors - self._sensors.mean())[:, None].view(float), False)[
-            1
-        ]
+    def _starts(self) -> list[complex]:
+        offsets = (self._sensors - self._sensors.mean())[:, None].view(float)
+        spread = np.linalg.svd(offsets, compute_uv=False)
         if spread[1] <= 1e-6 * spread[0]:
             raise ValueError(
                 "the sensors lie on one line, so the two sides give the same voltages; "
                 "give centre, a place on the inclusion's side"
             )
         places = np.unique([_places_around(z) for z in (self._sources, self._receivers)])
-        return min(map(polished, sorted(places, key=misfit)[:4]), key=misfit)
+        return sorted(places, key=lambda place: self._misfit(place, 1))[:4]
+
+    def _best_place(self, start: complex, order: int) -> complex:
+        step = 0.2 * self.clearance(start)
+        if step == 0:
+            raise ValueError("centre is on a sensor; give a place inside the inclusion")
+        x, y = optimize.minimize(
+            lambda xy: self._misfit(start + step * complex(*xy), order),
+            np.zeros(2),
+            method="Nelder-Mead",
+            options={"initial_simplex": [[0, 0], [1, 0], [0, 1]], "xatol": 0.02, "fatol": np.inf},
+        ).x
+        return start + step * complex(x, y)
+
+    def _misfit(self, place: complex, order: int) -> float:
+        """Of a plain least-squares fit to a sample of the readings."""
+        unit = self.clearance(place)
+        if unit == 0:
+            return np.inf
+        rows, columns = self._sample
+        left, right = (_multipoles(z, place, unit, order) for z in (self._sources, self._receivers))
+        design, values = symmetric_design(left[rows], right[columns]), self._voltages[rows, columns]
+        return float(np.linalg.norm(values - design @ np.linalg.lstsq(design, values)[0]))
 
 
 def _places_around(sensors: ComplexArray) -> ComplexArray:

@@ -23,13 +23,16 @@ from faberlens.measurements.tank.outlines import (
 
 BEND_PRIOR = 0.4  # deviation of each Fourier coefficient of curvature, against the mean curvature
 _SIZES = (1e-3, 2.0)
+_WEAKEST = 1e-6  # contrast
 _SCAN_STEP = 0.1
 _SCAN_REACH = 0.9
 
 
 class Fit(NamedTuple):
     rows: RealArray
+    free: Mask
     transfer: RealArray
+    gain: float  # the drift of the water's resistance: voltages = gain·(reference + signal)
     residual: RealArray
     cost: float  # χ² and the prior's penalty
 
@@ -68,10 +71,15 @@ def fit(
     rig: Rig, noise: Noise, start: RealArray, free: Mask, bend_prior: float = BEND_PRIOR
 ) -> Fit:
     """A trust-region fit of the `free` parameters. A step to an inadmissible outline is refused."""
+    start = start.copy()
+    # From a bound, SciPy's first steps would be too short to count as progress.
+    start[:, CONTRAST] *= np.where(free[:, CONTRAST] & (abs(start[:, CONTRAST]) > 0.98), 0.98, 1)
     scales, lower, upper = (np.full(start.shape, value) for value in (0.5, -np.inf, np.inf))
     scales[:, :LOG_SIZE] = 0.1
     lower[:, LOG_SIZE], upper[:, LOG_SIZE] = np.log(_SIZES)
-    lower[:, CONTRAST], upper[:, CONTRAST] = -1, 1
+    start[:, LOG_SIZE] = start[:, LOG_SIZE].clip(np.log(1.1 * _SIZES[0]))
+    signs = np.sign(start[:, CONTRAST])
+    lower[:, CONTRAST], upper[:, CONTRAST] = np.sort([_WEAKEST * signs, signs], axis=0)
     penalties = np.zeros(start.shape)
     penalties[:, BENDS:] = 1 / bend_prior
     length = len(noise.whiten(rig.change)) + start.size
@@ -82,19 +90,23 @@ def fit(
         return rows
 
     @functools.lru_cache(maxsize=1)
-    def respond(step: tuple[float, ...]) -> Response:
-        return Response(rig, rows_at(np.array(step)))
+    def respond(step: tuple[float, ...]) -> tuple[Response, float]:
+        response = Response(rig, rows_at(np.array(step)))
+        return response, float((1 + noise.drift(rig.change)) / (1 + noise.drift(response.signal)))
 
     def residuals(step: RealArray) -> RealArray:
         rows = rows_at(step)
         if step.any() and not is_admissible(rows):
             return np.full(length, np.inf)
-        misfit = noise.whiten(respond(tuple(step)).signal - rig.change)
-        return np.append(misfit, penalties * rows)
+        response, gain = respond(tuple(step))
+        return np.append(noise.whiten(gain * response.signal - rig.change), penalties * rows)
 
     def jacobian(step: RealArray) -> RealArray:
         of_prior = np.diag(penalties.ravel())[free.ravel()]
-        of_data = noise.whiten(respond(tuple(step)).derivatives(free))
+        response, gain = respond(tuple(step))
+        slopes = response.derivatives(free)
+        gain_slopes = -noise.drift(slopes) / (1 + noise.drift(response.signal))
+        of_data = gain * noise.whiten(slopes + np.outer(gain_slopes, response.signal))
         return np.hstack([of_data, of_prior]).T * scales[free]
 
     found = optimize.least_squares(
@@ -106,5 +118,6 @@ def fit(
         xtol=1e-4,
         max_nfev=40,
     )
-    response = respond(tuple(found.x))
-    return Fit(rows_at(found.x), response.transfer, rig.change - response.signal, 2 * found.cost)
+    response, gain = respond(tuple(found.x))
+    residual = rig.change - gain * response.signal
+    return Fit(rows_at(found.x), free, response.transfer, gain, residual, 2 * found.cost)

@@ -9,6 +9,8 @@ from faberlens.measurements.tank.calibration import Rig
 _FINEST = 1e-3  # of the change: outlines on a fixed set of nodes are no better than this
 _PATTERN_RANK = 6  # an inclusion's change of the potentials has few large singular values
 _MOST_COLUMNS = 1500
+_WORST_PATTERNS = 0.05  # of the signal
+_LEARNING_ROUNDS = 6
 
 
 class Noise:
@@ -49,15 +51,12 @@ class Noise:
     def white_part(self, residual: RealArray) -> RealArray:
         return residual - (self._columns @ self.coefficients(residual).T).T / self._weights
 
-    def chi_square(self, residual: RealArray) -> float:
-        return float(np.sum(self.whiten(residual) ** 2))
+    def size(self, values: RealArray) -> float:
+        return _rms(self._weights * self.white_part(values))
 
-    def size(self, values: RealArray, drift_aside: bool = True) -> float:
-        return _rms(self._weights * (self.white_part(values) if drift_aside else values))
-
-    def drift(self, residual: RealArray) -> float:
-        """The relative change of the water's conductance."""
-        return -float(self.coefficients(residual)[0])
+    def drift(self, values: RealArray) -> Array:
+        """The multiple of the reference that `values` hold."""
+        return self.coefficients(values)[..., 0]
 
     def rescale(self, residual: RealArray) -> None:
         """Take the level of the white noise from a residual, and keep the groups' ratios to it."""
@@ -65,11 +64,11 @@ class Noise:
         self._variances = self._variances * white / self._white
         self._white = white
 
-    def learn(self, residual: RealArray, rounds: int = 6) -> None:
-        """Move every variance towards the greatest evidence, by MacKay's fixed point."""
+    def learn(self, residual: RealArray, ceilings: RealArray) -> None:
+        """Move each variance towards the greatest evidence, by MacKay's fixed point."""
         whole = max(_rms(residual * self._weights) ** 2, self._least)
         self._set(whole / 100, whole / 10 / self._strengths)
-        for _ in range(rounds):
+        for _ in range(_LEARNING_ROUNDS):
             inverse = linalg.lapack.dtrtri(self._factor, lower=True)[0]
             priors = self._white / self._variances[self._group]
             determined = np.bincount(self._group, 1 - priors * (inverse**2).sum(axis=0))
@@ -77,7 +76,8 @@ class Noise:
             rest = self.white_part(residual) * self._weights
             white = max(rest @ rest / max(len(rest) - determined.sum(), 1), self._least)
             ratios = squares / np.maximum(determined, 1e-9) * self._strengths / white
-            self._set(white, white * np.clip(ratios, 1e-6, 1e8) / self._strengths)
+            variances = white * np.clip(ratios, 1e-6, 1e8) / self._strengths
+            self._set(white, np.minimum(variances, ceilings))
 
 
 def drift_noise(rig: Rig, weights: RealArray | None = None) -> Noise:
@@ -106,7 +106,10 @@ def rig_noise(rig: Rig, transfer: RealArray, residual: RealArray) -> Noise:
         _for_each(rig.injections, principal(transfer @ rig.pattern)[rig.channels]),
     ]
     noise = Noise(rig, groups, reading_weights(rig, residual))
-    noise.learn(residual)
+    # Left unbounded, the errors of the patterns could absorb the inclusion's own signal.
+    most = _WORST_PATTERNS**2 * np.sum(rig.read(rig.pattern.T @ transfer @ rig.currents) ** 2)
+    ceilings = [np.inf] * 3 + [most / group.power(2).sum() for group in groups[3:]]
+    noise.learn(residual, np.array(ceilings))
     return noise
 
 
@@ -124,13 +127,13 @@ def reading_weights(rig: Rig, residual: RealArray) -> RealArray:
 
 
 def _drifts(rig: Rig) -> list[sparse.csr_array]:
-    # With voltages = (1 + d)(reference + signal), change − signal is a multiple of the voltages.
     contacts = rig.stated_pattern.T[rig.channels] * rig.stated_currents.T[rig.injections]
-    return [sparse.csr_array(rig.voltages[:, None]), sparse.csr_array(contacts)]
+    return [sparse.csr_array(rig.reference[:, None]), sparse.csr_array(contacts)]
 
 
 def _without_drift(rig: Rig) -> RealArray:
-    return rig.change - rig.voltages * (rig.change @ rig.voltages) / (rig.voltages @ rig.voltages)
+    along = rig.change @ rig.reference / (rig.reference @ rig.reference)
+    return rig.change - along * rig.reference
 
 
 def _for_each(owners: IndexArray, values: RealArray) -> sparse.csr_array:

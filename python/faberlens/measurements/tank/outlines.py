@@ -35,12 +35,6 @@ def disk(centre: complex, radius: float, contrast: float) -> RealArray:
     return row
 
 
-def with_contrast(rows: RealArray, contrast: float) -> RealArray:
-    changed = rows.copy()
-    changed[:, CONTRAST] = contrast
-    return changed
-
-
 def halves(row: RealArray) -> RealArray:
     """Two disks along the inclusion's longest axis."""
     centre = complex(row[X], row[Y])

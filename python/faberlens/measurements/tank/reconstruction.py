@@ -1,4 +1,4 @@
-"""From a measurement to an outline, with the verdicts: empty, one inclusion, or more."""
+"""From a measurement to an outline in metres."""
 
 import dataclasses
 import math
@@ -7,30 +7,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from faberlens._checks import as_sigma, contrast
-from faberlens._types import RealArray
 from faberlens.geometry.curve import Curve
 from faberlens.measurements.tank import outlines
 from faberlens.measurements.tank.calibration import Rig, calibrate
-from faberlens.measurements.tank.fitting import BEND_PRIOR, Fit, best_disk, fit, free_parameters
-from faberlens.measurements.tank.noise import Noise, drift_noise, reading_weights, rig_noise
-from faberlens.measurements.tank.outlines import CONTRAST, HIGHEST_BEND
+from faberlens.measurements.tank.noise import drift_noise
 from faberlens.measurements.tank.rig import Measurement, Tank
-from faberlens.measurements.tank.tensor_fit import fit_tensors, interior_part
+from faberlens.measurements.tank.selection import explain, misfit
+from faberlens.measurements.tank.tensor_fit import fit_tensors
 from faberlens.tensors import GPTs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LEAST_READINGS = 12
-_DECISIVE = 40.0  # a fall of χ² that chance does not give, even after a search over the tank
-_STIFF = BEND_PRIOR / 3  # for fits that take the rig's correlated errors for white noise
-_FAINT = 5e-3  # of the reference: two measurements of an empty tank can differ by this much
-_SECOND_SHARE = 0.07  # of the change: a second inclusion can take up less in a rig's errors
-_FINEST_SHARE = 0.01
-_UNEXPLAINED = 0.2
 _POOR_CALIBRATION = 0.15
-
-_EMPTY = "the tank appears empty: no inclusion stands out of the noise and the drift"
+_NEAR_THE_WALL = 0.97
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -88,37 +79,26 @@ def recover(measurement: Measurement, sigma: float | None = None) -> Reconstruct
             "with these electrodes"
         )
 
-    plain = drift_noise(rig, reading_weights(rig, rig.change))
-    first = _first_disk(rig, plain)
-    if first is None:
-        drift = plain.drift(rig.change)
-        return Reconstruction(tank, None, 1.0, 1.0, drift, None, (*warnings, _EMPTY))
-    if known is not None and known * first.rows[0, CONTRAST] < 0:
-        found = "conducts" if known < 0 else "insulates"
-        raise ValueError(f"sigma is {sigma}, but the voltages show an inclusion that {found}")
-
-    plain, best = _rough_outline(rig, first, known)
-    pair = _best_pair(rig, plain, first, best)
-    doubt = _doubt(rig, plain, best, pair)
-    if doubt is None:
-        noise, best = _final_outline(rig, best, free_contrast=known is None)
-        contents = best
-    else:
-        warnings.append(doubt)
-        contents = pair if pair is not None and pair.cost < best.cost else best
-        noise = rig_noise(rig, contents.transfer, contents.residual)
-
-    row = best.rows[0]
-    if outlines.circle_around(best.rows, 0j)[1] > outlines.REACH - 0.01:
+    found = explain(rig, known)
+    if found is None:
+        warnings.append("the tank appears empty: no inclusion stands out of the noise and drift")
+        drift = float(1 / (1 + drift_noise(rig).drift(rig.change)) - 1)
+        return Reconstruction(tank, None, 1.0, 1.0, drift, None, tuple(warnings))
+    if found.doubt is not None:
+        warnings.append(found.doubt)
+    rows = found.single.rows
+    if outlines.circle_around(rows, 0j)[1] > _NEAR_THE_WALL:
         warnings.append("the outline reaches the wall, where the model of the tank does not hold")
-    tau = float(row[CONTRAST])
+    if sigma is None:
+        tau = rows[0, outlines.CONTRAST]
+        sigma = math.inf if tau == 1 else (1 + tau) / (1 - tau)
     return Reconstruction(
         tank,
-        outlines.to_curve(row, tank.radius),
-        math.inf if tau == 1 else (1 + tau) / (1 - tau) if sigma is None else float(sigma),
-        _misfit(rig, drift_noise(rig), best),
-        plain.drift(contents.residual),
-        fit_tensors(rig, noise, *outlines.circle_around(contents.rows), tank.radius),
+        outlines.to_curve(rows[0], tank.radius),
+        float(sigma),
+        misfit(rig, found.single),
+        1 / found.contents.gain - 1,
+        fit_tensors(rig, found.noise, found.contents, tank.radius),
         tuple(warnings),
     )
 
@@ -141,88 +121,3 @@ def _require_readings(rig: Rig) -> None:
             f"too few readings: {count} are independent of each other and of drift, "
             f"and an outline needs {_LEAST_READINGS}"
         )
-
-
-def _misfit(rig: Rig, plain: Noise, found: Fit) -> float:
-    return plain.size(found.residual) / plain.size(rig.change)
-
-
-def _first_disk(rig: Rig, plain: Noise) -> Fit | None:
-    """The best disk, or None if the tank is empty."""
-    relative = plain.size(rig.change) / plain.size(rig.reference, drift_aside=False)
-    if relative < 1e-7:
-        return None
-    plain.rescale(rig.change)
-    row = best_disk(rig, plain, rig.change, np.zeros((0, outlines.PARAMETERS)))
-    assert row is not None
-    found = fit(rig, plain, row[None], free_parameters(1, 1))
-    plain.rescale(found.residual)
-    gain = plain.chi_square(rig.change) - plain.chi_square(found.residual)
-    if gain < _DECISIVE or (relative < _FAINT and _misfit(rig, plain, found) > 0.9):
-        return None
-    return found
-
-
-def _rough_outline(rig: Rig, first: Fit, known: float | None) -> tuple[Noise, Fit]:
-    """Free more bends as the residual, which stands for the noise, falls."""
-    found = first
-    rows = first.rows if known is None else outlines.with_contrast(first.rows, known)
-    for highest_bend in (1, 3, HIGHEST_BEND, HIGHEST_BEND, HIGHEST_BEND):
-        plain = drift_noise(rig, reading_weights(rig, found.residual))
-        plain.rescale(found.residual)
-        found = fit(rig, plain, rows, free_parameters(1, highest_bend), _STIFF)
-        rows = found.rows
-    return plain, found
-
-
-def _best_pair(rig: Rig, plain: Noise, first: Fit, single: Fit) -> Fit | None:
-    """The best two inclusions: one added beside a fit of one, or the outline cut in two."""
-    starts = [outlines.halves(single.rows[0])]
-    for base in (first, single):
-        added = best_disk(rig, plain, base.residual, base.rows)
-        if added is not None:
-            starts.append(np.vstack([base.rows, added]))
-    pairs = [
-        fit(rig, plain, rows, free_parameters(2, 2), _STIFF)
-        for rows in starts
-        if outlines.is_admissible(rows)
-    ]
-    if not pairs:
-        return None
-    rows = min(pairs, key=lambda pair: pair.cost).rows
-    return fit(rig, plain, rows, free_parameters(2, HIGHEST_BEND), _STIFF)
-
-
-def _doubt(rig: Rig, plain: Noise, single: Fit, pair: Fit | None) -> str | None:
-    """Why one inclusion does not explain the data, if it does not."""
-    one = _misfit(rig, plain, single)
-    if pair is not None:
-        two = _misfit(rig, plain, pair)
-        enough = np.clip(1.5 * two, _FINEST_SHARE, _SECOND_SHARE)
-        if one**2 - two**2 > enough**2 and single.cost - pair.cost > _DECISIVE:
-            return (
-                f"there is more than one inclusion: one leaves {one:.0%} of the change "
-                f"unexplained, and two leave {two:.0%}; the outline is the best single one"
-            )
-    left = interior_part(rig, plain, single.residual)
-    if plain.size(left) > _UNEXPLAINED * plain.size(rig.change) and (
-        plain.chi_square(left) > _DECISIVE
-    ):
-        return (
-            f"no single outline explains the data, {one:.0%} of the change is left: there is more "
-            "than one inclusion, or one that is not uniform or lies against the wall"
-        )
-    return None
-
-
-def _final_outline(rig: Rig, found: Fit, free_contrast: bool) -> tuple[Noise, Fit]:
-    """Learn the errors from the residual and fit again, twice."""
-    free = free_parameters(1, HIGHEST_BEND)
-    for _ in range(2):
-        noise = rig_noise(rig, found.transfer, found.residual)
-        found = fit(rig, noise, found.rows, free)
-    if free_contrast:
-        freed = fit(rig, noise, found.rows, free_parameters(1, HIGHEST_BEND, contrast=True))
-        if found.cost - freed.cost > _DECISIVE:
-            found = freed
-    return noise, found

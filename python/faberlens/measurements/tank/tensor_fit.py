@@ -6,7 +6,9 @@ from faberlens._types import RealArray
 from faberlens.measurements.regression import Posterior, Regression, symmetric_design
 from faberlens.measurements.tank.calibration import FIELD_ORDER, Rig
 from faberlens.measurements.tank.electrodes import basis_norms
+from faberlens.measurements.tank.fitting import Fit
 from faberlens.measurements.tank.noise import Noise
+from faberlens.measurements.tank.outlines import circle_around
 from faberlens.tensors import GPTs, frame_change
 
 _SIZE = 20  # of the fitted matrix
@@ -14,11 +16,12 @@ _HIGHEST_ORDER = 8  # of the tensors returned
 _INTERIOR = 0.75  # of the tank's radius
 
 
-def fit_tensors(rig: Rig, noise: Noise, centre: complex, reach: float, tank_radius: float) -> GPTs:
-    """The free-space tensors, in metres, of inclusions within `reach` of `centre`."""
+def fit_tensors(rig: Rig, noise: Noise, contents: Fit, tank_radius: float) -> GPTs:
+    """The free-space tensors, in metres. `contents` gives only their frame and the drift."""
+    centre, reach = circle_around(contents.rows)
     # The Taylor coefficients of the tank's harmonics in ζ = (z − centre)/reach.
     taylor = frame_change(FIELD_ORDER, centre, reach)[:, :_SIZE].T / basis_norms(FIELD_ORDER)
-    dressed = _fit(rig, noise, taylor @ rig.wall.fields, rig.change, 1.0)
+    dressed = _fit(rig, noise, taylor @ rig.wall.fields, rig.change / contents.gain, 1.0)
     free = _without_reflections(dressed, taylor @ rig.wall.reflection @ taylor.T)
     return free.tensors(centre * tank_radius, reach * tank_radius, None, _HIGHEST_ORDER)
 
