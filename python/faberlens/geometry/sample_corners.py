@@ -11,7 +11,7 @@ from faberlens._types import Array, ComplexArray, Mask, RealArray
 # Angles in radians.
 SMALLEST_CORNER = 0.02
 _LARGE_TURN = 0.6  # more than samples of a smooth arc usually turn
-_CERTAIN_CORNER = 1.75
+CERTAIN_CORNER = 2.1
 _ROUGH = 0.12  # if the typical turn is this far from what its neighbours predict, nothing is smooth
 
 
@@ -36,7 +36,7 @@ def polygon_vertices(z: ComplexArray, grain: float) -> Mask:
             continue
         # An arc bends at many points in a row, and rounding bends only a little.
         within_arc = bends & _behind(bends) & _ahead(bends) & ~is_large
-        is_clear = offsets[bends] > 3 * max(slack, grain)
+        is_clear = (offsets[bends] > 3 * max(slack, grain)) | (bends.mean() < 0.02)
         if within_arc.sum() <= 0.2 * bends.sum() and is_clear.mean() > 0.6:
             return bends
     return np.zeros(len(z), bool)
@@ -50,6 +50,9 @@ def find_corners(z: ComplexArray, grain: float) -> Mask:
     curvature = 2 * turns / (behind + ahead)
     size = np.abs(turns)
     blur = 1.5 * (grain + _rounding_error(z)) * (1 / behind + 1 / ahead)  # of a turn, by rounding
+    # A short step among long ones is a detail that was drawn, not one that rounding made.
+    is_sparse = np.max([_ahead(ahead, steps) for steps in range(-3, 3)], axis=0) > 20 * grain
+    blur = np.where(is_sparse, np.minimum(blur, 0.15), blur)
 
     surprise = np.abs(turns - (_behind(curvature) * behind + _ahead(curvature) * ahead) / 2)
     is_large = size > _LARGE_TURN + blur
@@ -57,13 +60,13 @@ def find_corners(z: ComplexArray, grain: float) -> Mask:
         return np.ones(len(z), bool)
     least = np.maximum(SMALLEST_CORNER + 2 * blur, 8 * np.median(surprise))
 
-    corners = size > _CERTAIN_CORNER + blur
-    corners |= is_large & (size > 4 * np.minimum(_behind(size), _ahead(size)))
-    bent = np.abs(curvature)
-    calmer_side = np.minimum(
-        np.maximum(_behind(bent), _behind(bent, 2)), np.maximum(_ahead(bent), _ahead(bent, 2))
-    )
-    corners |= (size > np.maximum(least, 10 * np.median(size) + 0.15)) & (bent > 8 * calmer_side)
+    corners = size > CERTAIN_CORNER + blur
+    # An arc keeps its curvature up to a corner, whereas it gathers towards a rounded tip.
+    reach, bent = (behind + ahead) / 2, np.abs(curvature)
+    stands_out = is_large | (size > np.maximum(least, 10 * np.median(size) + 0.15))
+    for look in (_behind, _ahead):
+        gathering = np.abs(look(curvature) - look(curvature, 2)) * reach - 2 * blur
+        corners |= stands_out & (bent > 3.5 * look(bent)) & (size > 20 * gathering)
     corners |= _ends_of_long_sides(ahead, size, bent)
     for _ in range(8):
         found = corners | _tangent_jumps(turns, curvature, ahead, corners, least)
@@ -72,6 +75,36 @@ def find_corners(z: ComplexArray, grain: float) -> Mask:
             break
         corners = found
     return corners if corners.mean() < 0.4 else np.ones(len(z), bool)
+
+
+def restore_cut_corners(z: ComplexArray, corners: Mask) -> tuple[ComplexArray, Mask]:
+    """Put back each corner that fell between two samples.
+
+    It is where the two arcs meet when continued, if together they take one step to get there.
+    """
+    is_pair = corners | _ahead(corners)
+    for steps in (1, 2):
+        is_pair &= ~(_behind(corners, steps) | _ahead(corners, steps + 1))
+    at = np.flatnonzero(is_pair)
+    near, middle, far, last = (z[np.array([at - k, at + 1 + k]) % len(z)] for k in range(4))
+    bend = (near - 2 * middle + far) / 2
+    velocity = near - middle + bend
+    # With only one of the two a corner, it may well lie on that sample: the arcs must be sure.
+    doubt = 1e-6 + 10 * np.abs((near - 3 * (middle - far) - last) / (near - middle)).sum(axis=0)
+    doubt[(corners & _ahead(corners))[at]] = 0
+    s = np.full(near.shape, 0.5)
+    with np.errstate(all="ignore"):  # parallel arcs never meet
+        for _ in range(6):
+            meeting, tangent = near + s * (velocity + s * bend), velocity + 2 * s * bend
+            miss = meeting[::-1] - meeting
+            s = s + (miss * tangent[::-1].conj()).imag / (tangent * tangent[::-1].conj()).imag
+        is_cut = (np.abs(s.sum(axis=0) - 1) < 0.02) & (s.min(axis=0) > doubt)
+    # The corner replaces the nearer sample, which might otherwise be all but on top of it.
+    at, s = at[is_cut], s[:, is_cut]
+    z, corners = z.copy(), corners.copy()
+    z[(at + (s[0] > s[1])) % len(z)] = meeting[0, is_cut]
+    corners[at], corners[(at + 1) % len(z)] = s[0] <= s[1], s[0] > s[1]
+    return z, corners
 
 
 def _tangent_jumps(

@@ -5,17 +5,19 @@ An arc is an array of polynomial pieces: row j holds the coefficients of 1, u, u
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import polynomial
 from scipy import fft
 
 from faberlens._types import Array, ComplexArray, Mask, RealArray
 from faberlens.geometry.curve import Curve, curve_from_fourier, curve_from_spline
+from faberlens.geometry.gauss import gauss_rule
 from faberlens.geometry.sample_corners import distances_to_lines
 
 _DEGREES = (3, 5, 7, 9)  # the last only judges the one before it
-_STEP_POWERS = (1.0, 0.5, 0.0)  # the parameter grows by the chord's length to this power
 _FITTED_DEGREE = 5
 _FEWEST_PER_PIECE = 2
 _MOST_INTERPOLATED = 100  # rounded points on one arc; a piece for each would slow every solve
@@ -40,7 +42,7 @@ def spline_through(z: ComplexArray, corners: Mask, grain: float) -> Curve:
     cuts = [0, *np.flatnonzero(np.roll(corners, -start))[1:], len(z)]
     slack = grain + 8 * float(np.finfo(float).eps * np.abs(z).max())
     arcs = []
-    for first, last in zip(cuts[:-1], cuts[1:], strict=True):
+    for first, last in pairwise(cuts):
         points = local[first : last + 1]
         if points[0] != points[-1] and distances_to_lines(points, *points[[0, -1]]).max() <= slack:
             arcs.append(straight_arc(points[0], points[-1]))
@@ -120,9 +122,7 @@ def curve_from_arcs(arcs: Sequence[ComplexArray], origin: complex = 0) -> Curve:
 
     terms = max(arc.shape[1] for arc in arcs)
     pieces = np.concatenate([np.pad(arc, ((0, 0), (0, terms - arc.shape[1]))) for arc in arcs])
-    along = np.polynomial.polynomial.polyval(np.linspace(0, 1, 5), pieces.T)
-    distances = np.append(0, np.cumsum(np.abs(np.diff(along)).sum(axis=1)))
-    breaks = distances / distances[-1]
+    breaks = _arc_length(pieces)
     pieces[:, 0] += origin
     in_t = pieces / np.diff(breaks)[:, None] ** np.arange(terms)
     return curve_from_spline(PPoly(in_t.T[::-1], breaks))
@@ -142,24 +142,44 @@ def _interpolated_arc(points: ComplexArray, is_closed: bool) -> tuple[ComplexArr
     """
     chords = np.diff(points)
     degrees = [degree for degree in _DEGREES if degree < len(points) - 1]
-    best = _interpolant(points, _parameter(points, 1.0), 3, is_closed)
+    by_chord = _parameter(points, 1.0)
+    best = _interpolant(points, by_chord, 3, is_closed)
+    if len(degrees) < 2:
+        return best, False
+    by_count = _parameter(points, 0.0)
     least, suits_fourier = math.inf, False
-    for power in _STEP_POWERS if len(degrees) > 1 else ():
-        arcs = [_interpolant(points, _parameter(points, power), k, is_closed) for k in degrees]
-        middles = [np.polynomial.polynomial.polyval(0.5, arc.T) for arc in arcs]
-        for arc, middle, finer in zip(arcs, middles, middles[1:], strict=False):
+    for t in (by_chord, _arc_length(best), _parameter(points, 0.5), by_count):
+        arcs = [_interpolant(points, t, degree, is_closed) for degree in degrees]
+        middles = [polynomial.polyval(0.5, arc.T) for arc in arcs]
+        for arc, (middle, finer) in zip(arcs, pairwise(middles), strict=False):
             change = np.abs(((finer - middle) * chords.conj()).imag).sum()  # an area
-            # A speed near zero would make a kink or a loop.
-            if change < 0.9 * least and (arc[:, 1] / chords).real.min() > 0.2:
-                if (np.arange(arc.shape[1]) @ arc[-1] / chords[-1]).real > 0.2:
-                    best, least = arc, change
-                    suits_fourier = is_closed and power == 0 and arc.shape[1] > _DEGREES[-2]
+            if change < 0.9 * least and _keeps_moving(arc, chords):
+                best, least = arc, change
+                suits_fourier = is_closed and t is by_count and arc.shape[1] > _DEGREES[-2]
     return best, suits_fourier
 
 
-def _parameter(points: ComplexArray, power: float) -> RealArray:
-    distances = np.append(0, np.cumsum(np.abs(np.diff(points)) ** power))
+def _keeps_moving(arc: ComplexArray, chords: ComplexArray) -> bool:
+    """A speed near zero at a point would make a kink or a loop."""
+    velocities = polynomial.polyval([0, 1], polynomial.polyder(arc.T))
+    return bool((velocities / chords[:, None]).real.min() > 0.2)
+
+
+def _arc_length(arc: ComplexArray) -> RealArray:
+    """The share of the arc's length at the start of each piece, and 1."""
+    rule = gauss_rule(4)
+    speeds = np.abs(polynomial.polyval(0.5 + 0.5 * rule.nodes, polynomial.polyder(arc.T)))
+    return _shares(speeds @ rule.weights)
+
+
+def _shares(steps: RealArray) -> RealArray:
+    distances = np.append(0, np.cumsum(steps))
     return distances / distances[-1]
+
+
+def _parameter(points: ComplexArray, power: float) -> RealArray:
+    """From 0 to 1, in steps of each chord's length to a power."""
+    return _shares(np.abs(np.diff(points)) ** power)
 
 
 def _interpolant(points: ComplexArray, t: RealArray, degree: int, is_closed: bool) -> ComplexArray:

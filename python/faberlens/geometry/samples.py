@@ -1,5 +1,6 @@
 """The curve that a list of points stands for: a Fourier series, splines or a polygon."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,12 @@ from faberlens._checks import as_count, as_points
 from faberlens._types import ComplexArray, Mask
 from faberlens.geometry.curve import MAX_VERTICES, Curve
 from faberlens.geometry.sample_corners import (
+    CERTAIN_CORNER,
     SMALLEST_CORNER,
+    distances_to_lines,
     find_corners,
     polygon_vertices,
+    restore_cut_corners,
     turning_angles,
     without_straight_points,
 )
@@ -40,31 +44,43 @@ def curve_from_samples(points: ArrayLike, kind: str = "auto") -> Curve:
     z = given[_distinct(given)]
     if len(z) < 3:
         raise ValueError(f"too few points: a curve needs 3 distinct points, not {len(z)}")
-    gap_in_steps = 0.0 if ends_meet(given) else closing_gap(z)
-    _refuse_open(z, gap_in_steps, 2 * _OPEN_GAP)
+    gap_in_steps = 0.0 if ends_meet(given) or _is_flat(z) else closing_gap(z)
+    _refuse_open(gap_in_steps, 2 * _OPEN_GAP)
     winding = round(turning_angles(z).sum() / (2 * np.pi))
-    if abs(winding) != 1:
+    if abs(winding) != 1 or _is_flat(z):
         Curve.polygon(z)  # names the crossing, or the lack of area
     if winding < 0:
         z = np.roll(z[::-1], 1)
 
     grain = _rounding_step(z)
-    if kind == "auto" and len(z) < _FEWEST_SMOOTH:
-        return Curve.polygon(without_straight_points(z))
-    if kind == "auto" and (vertices := polygon_vertices(z, grain)).any():
+    if kind == "smooth":
+        _refuse_open(gap_in_steps, _OPEN_GAP)
+        return _fourier_curve(z, grain) or spline_through(z, np.zeros(len(z), bool), grain)
+    return _curve_with_corners_found(z, grain, gap_in_steps)
+
+
+def _curve_with_corners_found(z: ComplexArray, grain: float, gap_in_steps: float) -> Curve:
+    if (vertices := polygon_vertices(z, grain)).any():
+        z, vertices = restore_cut_corners(z, vertices)
         return Curve.polygon(z[vertices])
-    if (curve := _fourier_curve(z, grain)) is not None:
-        return curve
-    corners = find_corners(z, grain) if kind == "auto" else np.zeros(len(z), bool)
-    if corners.all():
-        return Curve.polygon(without_straight_points(z))
-    _refuse_open(z, gap_in_steps, _OPEN_GAP)
-    try:
-        return spline_through(z, corners, grain)
-    except ValueError:
-        if kind == "smooth":
-            raise
-        return Curve.polygon(z)  # which need not cross itself where the spline does
+    if len(z) >= _FEWEST_SMOOTH:
+        if curve := _fourier_curve(z, grain):
+            return curve
+        if not (corners := find_corners(z, grain)).all():
+            _refuse_open(gap_in_steps, _OPEN_GAP)
+            # The polygon need not cross itself where the spline does.
+            with contextlib.suppress(ValueError):
+                curve = spline_through(*restore_cut_corners(z, corners), grain)
+                # Detail as fine as the grid of the coordinates was drawn on it, not rounded to it.
+                is_on_grid = 4 * grain > np.median(np.abs(np.diff(z)))
+                if not (is_on_grid and curve._path.count > len(z) / 5):
+                    return curve
+    return Curve.polygon(without_straight_points(z))
+
+
+def _is_flat(z: ComplexArray) -> bool:
+    farthest = z[np.argmax(np.abs(z - z[0]))]
+    return bool(distances_to_lines(z, z[0], farthest).max() <= 1e-13 * abs(farthest - z[0]))
 
 
 def ends_meet(z: ComplexArray) -> bool:
@@ -93,7 +109,7 @@ def _distinct(z: ComplexArray) -> Mask:
     return kept
 
 
-def _refuse_open(z: ComplexArray, gap_in_steps: float, most: float) -> None:
+def _refuse_open(gap_in_steps: float, most: float) -> None:
     if gap_in_steps > most:
         raise ValueError(
             f"the curve is open: its ends are {gap_in_steps:.3g} times as far apart as any other "
@@ -116,7 +132,7 @@ def _rounding_step(z: ComplexArray) -> float:
     else:
         if not np.any(np.frexp(values)[0] * 2**24 % 1):
             step = largest * 2.0**-23  # single precision
-    return float(step) if step < np.median(np.abs(np.diff(z))) / 4 else 0.0
+    return float(step) if step < max(np.ptp(z.real), np.ptp(z.imag)) / 150 else 0.0
 
 
 def _fourier_curve(z: ComplexArray, grain: float) -> Curve | None:
@@ -155,7 +171,7 @@ def _telling_modes(z: ComplexArray, spectrum: ComplexArray, modes: Any, grain: f
         return None
 
     floor = moduli[rank >= n / 4].max()
-    bandwidth = rank[moduli > 2 * floor].max(initial=n)
+    bandwidth = rank[moduli > 2 * floor].max(initial=1)
     is_level = moduli[rank >= 3 * n / 8].max() >= floor / 3
     if is_level and bandwidth < n / 5:
         misfit = np.abs(fft.ifft(spectrum * (rank > bandwidth), norm="forward")).max()
@@ -163,7 +179,10 @@ def _telling_modes(z: ComplexArray, spectrum: ComplexArray, modes: Any, grain: f
             return rank <= bandwidth
 
     # A corner of angle θ leaves θ·step/(4n) in the highest modes.
-    highest = np.argsort(np.where(possible, rank, -1))[-max(3, possible.sum() // 8) :]
-    if n // symmetry > 4 and 4 * n * moduli[highest].max() < SMALLEST_CORNER * shortest:
-        return rank >= 0
-    return None
+    highest = np.argsort(np.where(possible, rank, -1))[-max(2, possible.sum() // 8) :]
+    hidden_corner = 4 * n * moduli[highest].max() / shortest
+    falls_steeply = moduli[highest].max() < 0.05 * moduli[rank >= n / 6].max()
+    allowed = SMALLEST_CORNER * (10 if falls_steeply else 1)
+    if np.abs(turning_angles(z)).max() > CERTAIN_CORNER:  # a thin wedge leaves very little
+        allowed = 1e-4
+    return rank >= 0 if n // symmetry > 4 and hidden_corner < allowed else None

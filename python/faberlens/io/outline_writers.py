@@ -6,6 +6,7 @@ from faberlens.geometry.curve import Curve, outline
 from faberlens.geometry.paths import FourierPath
 from faberlens.io.beziers import to_beziers, to_handles
 from faberlens.io.point_tables import HANDLE_COLUMNS
+from faberlens.io.svg_document import checked_document
 
 _FEWEST_SAMPLES = 128
 _FLATNESS = 1e-3  # so that a plot of x and y alone shows the curve
@@ -40,10 +41,12 @@ def to_svg(curves: list[Curve]) -> str:
     sides = [np.ptp(z.real) + 2 * margin, np.ptp(z.imag) + 2 * margin]
     box = " ".join(repr(float(value)) for value in corner + sides)
     data = "\n".join(_path_data(curve) for curve in curves)
-    return (
+    text = (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="{box}">\n'
         f'<path fill-rule="evenodd" d="\n{data}"/>\n</svg>\n'
     )
+    checked_document(text)  # what is past the reader's limits is not written
+    return text
 
 
 def _path_data(curve: Curve) -> str:

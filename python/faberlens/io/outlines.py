@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from faberlens._atomic import atomic_write
 from faberlens.geometry.curve import Curve
 from faberlens.io.source import (
@@ -28,7 +30,8 @@ def read_outlines(path: PathLike, *, kind: str = "auto") -> list[Curve]:
     from faberlens.io.point_tables import parse_point_table
 
     as_kind(kind)
-    with naming_file(path):
+    # Absurd coordinates overflow on their way to the checks that refuse them.
+    with naming_file(path), np.errstate(all="ignore"):
         data, suffix = read_bytes(path), suffix_of(path)
         if suffix == ".png" or data.startswith(b"\x89PNG"):
             from faberlens.io.silhouettes import parse_png

@@ -8,10 +8,12 @@ import numpy as np
 from faberlens._types import ComplexArray
 from faberlens.geometry.rings import crossing_point
 from faberlens.geometry.samples import closing_gap, ends_meet
-from faberlens.io.source import quoted
+from faberlens.io.source import check_curve_count, quoted
 from faberlens.io.tables import Break
 
 _CLEARLY = 1.5  # times longer
+_LONG_RUN = 8
+_FIRST_WINDOW = 256  # points searched for a return; it grows, so that short curves cost little
 
 
 def split_into_curves(z: ComplexArray, breaks: dict[int, Break], unit: str) -> list[int]:
@@ -32,18 +34,19 @@ def split_into_curves(z: ComplexArray, breaks: dict[int, Break], unit: str) -> l
 
 def _after_returns(z: ComplexArray) -> list[int]:
     """A curve that comes back to its first point has ended."""
-    cuts: list[int] = []
-    start = 0
-    while len(z) - start >= 7:
-        rest = z[start:]
-        is_back = np.abs(rest - rest[0]) <= 1e-9 * np.abs(rest - rest[0]).max()
-        is_back[: np.argmin(is_back) + 2] = False
-        returns = np.flatnonzero(is_back[:-1] & ~is_back[1:]) + 1
-        if len(returns) == 0 or len(rest) - returns[0] < 3:
-            break
-        start += int(returns[0])
-        cuts.append(start)
-    return cuts
+    cuts = [0]
+    window = _FIRST_WINDOW
+    while window <= 4 * (len(z) - cuts[-1]) + _FIRST_WINDOW:
+        distances = np.abs(z[cuts[-1] : cuts[-1] + window] - z[cuts[-1] : cuts[-1] + 1])
+        is_back = distances <= 1e-9 * np.maximum.accumulate(distances)
+        ends = np.flatnonzero(is_back[:-1] & ~is_back[1:])[1:2] + 1  # the first is the departure
+        if len(ends) and ends[0] >= 4 and cuts[-1] + ends[0] <= len(z) - 3:
+            cuts.append(cuts[-1] + int(ends[0]))
+            check_curve_count(len(cuts))
+            window = _FIRST_WINDOW
+        else:
+            window *= 4
+    return cuts[1:]
 
 
 def _likeliest_cuts(z: ComplexArray, breaks: dict[int, Break], unit: str) -> list[int]:
@@ -59,7 +62,10 @@ def _likeliest_cuts(z: ComplexArray, breaks: dict[int, Break], unit: str) -> lis
     possible = [cuts for cuts in sorted(readings) if _are_curves(np.split(z, cuts))]
     if not possible:
         return where_closed[1:]  # whose curves will name the fault
-    possible = [cuts for cuts in possible if _are_closed(np.split(z, cuts))] or possible
+    closed = [cuts for cuts in possible if _are_closed(np.split(z, cuts))]
+    # Long runs do not close by chance, even if joining them is shorter, as for a thin ring.
+    plain = [cuts for cuts in closed if cuts and np.diff([0, *cuts, len(z)]).min() >= _LONG_RUN]
+    possible = plain or closed or possible
     possible = [cuts for cuts in possible if set(at_text) <= set(cuts)] or possible
 
     def added_length(cuts: tuple[int, ...], disputed: set[int]) -> float:

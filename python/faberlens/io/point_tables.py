@@ -16,7 +16,10 @@ HANDLE_COLUMNS = ("handle1_along", "handle1_across", "handle2_along", "handle2_a
 
 _X_WORDS = {"x", "lon", "long", "lng", "longitude", "easting", "re", "real"}
 _Y_WORDS = {"y", "lat", "latitude", "northing", "im", "imag"}
-_CURVE_WORDS = {"curve", "contour", "outline", "shape", "polygon", "ring", "part", "path", "id"}
+_CURVE_WORDS = {
+    *("curve", "contour", "outline", "shape", "polygon", "ring", "loop", "part", "path"),
+    *("id", "name", "label", "group", "object", "region", "component", "inclusion"),
+}
 _POLAR_WORDS = {"r", "rho", "radius", "theta", "phi", "angle", "θ", "φ"}
 
 
@@ -27,10 +30,10 @@ def parse_point_table(text: str, kind: str) -> list[Curve]:
         columns = [column for column in table.columns if column.dtype.kind != "U"]
         return curves_from_array(np.column_stack(columns).T @ [1, 1j], kind)
     points, labels = _points_and_labels(table)
-    rows = _rows_in_order(table, points)
-    if len(rows) < len(points) or np.any(np.diff(rows) < 0):
-        with naming("read as an airfoil in Lednicer's layout"):
-            return [curve_from_samples(points[rows], kind)]
+    if len(points) >= 6 and np.isfinite(points).all():
+        if (airfoil := _lednicer_airfoil(points)) is not None:
+            return [curve_from_samples(airfoil, kind)]
+        _refuse_doubtful_first_row(table, points)
 
     is_missing = np.isnan(points.real) & np.isnan(points.imag)
     for row in np.flatnonzero(~np.isfinite(points) & ~is_missing)[:1]:
@@ -39,13 +42,12 @@ def parse_point_table(text: str, kind: str) -> list[Curve]:
         int(row): Break(table.lines[row], "NaN") for row in np.flatnonzero(is_missing)
     }
     runs = _runs(points, breaks, labels, "line")
+    named = dict(zip(names, table.columns, strict=False))
     curves = []
     for run in runs:
-        place = f"lines {table.lines[run[0]]} to {table.lines[run[-1]]}"
-        with naming(place if len(runs) > 1 else ""):
-            curves.append(
-                _curve(points[run], dict(zip(names, table.columns, strict=False)), run, kind)
-            )
+        place = f"lines {table.lines[run[0]]} to {table.lines[run[-1]]}" if len(runs) > 1 else ""
+        with naming(place):
+            curves.append(_curve(points[run], named, run, kind))
     return curves
 
 
@@ -80,6 +82,7 @@ def _runs(
 
 
 def _curve(points: ComplexArray, columns: dict[str, Array], rows: Array, kind: str) -> Curve:
+    """The curve through points, joined as a column of `write_outlines` says, if there is one."""
     stated = str(columns["kind"][rows[0]]).lower() if "kind" in columns else ""
     if kind == "auto" and stated in ("smooth", "polygon"):
         kind = stated
@@ -123,7 +126,7 @@ def _points_and_labels(table: Table) -> tuple[ComplexArray, Array | None]:
     labelling = [
         np.unique(columns[i].astype(str), return_inverse=True)[1]
         for i in others
-        if _is_label(columns[i]) and (not table.names or words[i] & (_CURVE_WORDS | {"name"}))
+        if _is_label(columns[i]) and (not table.names or words[i] & _CURVE_WORDS)
     ]
     if not labelling:
         return points, None
@@ -144,26 +147,25 @@ def _is_coordinate(column: Array) -> bool:
     """A closed curve's coordinate rises and falls, unlike a count, a label or a constant z."""
     values = column[np.isfinite(column)]
     steps = np.diff(values)
-    is_count = np.all(values == np.round(values)) and np.all(
-        (steps == 1) | (values[1:] == values[0])
-    )
+    is_count = np.all(values % 1 == 0) and np.all((steps == 1) | (values[1:] == values[0]))
     return bool(np.any(steps < 0) and np.any(steps > 0) and not (is_count and len(values) > 4))
 
 
-def _rows_in_order(table: Table, points: ComplexArray) -> Array:
-    """The rows as they run round the curve, after a look at a first row that may be no point."""
-    rows, first = np.arange(len(points)), points[0]
-    if len(points) < 6 or not np.isfinite(points).all():
-        return rows
-    upper, lower = int(first.real), int(first.imag)
-    if first == complex(upper, lower) and min(upper, lower) > 1 and upper + lower == len(rows) - 1:
-        if points[1] == points[upper + 1]:  # both sides start from the leading edge
-            return np.concatenate([rows[upper:0:-1], rows[upper + 2 :]])
+def _lednicer_airfoil(points: ComplexArray) -> ComplexArray | None:
+    """The outline, if the first row counts the points of two sides that share their start."""
+    upper, lower = int(points[0].real), int(points[0].imag)
+    are_counts = points[0] == complex(upper, lower) and min(upper, lower) > 1
+    if are_counts and upper + lower == len(points) - 1 and points[1] == points[upper + 1]:
+        return np.concatenate([points[upper:0:-1], points[upper + 2 :]])
+    return None
+
+
+def _refuse_doubtful_first_row(table: Table, points: ComplexArray) -> None:
+    first = points[0]
     is_apart = abs(first - points[[1, -1]]).min() > 2 * np.abs(np.diff(points[1:])).max()
-    if is_apart and not table.names and (first == 1j or first.real == len(rows) - 1):
+    if is_apart and not table.names and (first == 1j or first.real == len(points) - 1):
         found = quoted(f"{first.real:g}, {first.imag:g}")
         raise ValueError(
             f"line {table.lines[0]}: {found} may be a point, a count or the columns' numbers; "
             "delete it, or put a header x,y above it if it is a point"
         )
-    return rows

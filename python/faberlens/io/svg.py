@@ -17,8 +17,6 @@ from faberlens.io.beziers import bezier
 from faberlens.io.source import check_curve_count, naming, parsing, quoted
 from faberlens.io.svg_document import checked_document
 
-MAX_SEGMENTS = 100_000
-
 _ROUNDING_GAP = 3e-4  # of a path's size: how far rounded relative steps may miss their start
 
 
@@ -32,8 +30,6 @@ def parse_svg(text: str, kind: str) -> list[Curve]:
     shapes = list(_shapes(drawing, ()))
     shapes = [entry for entry in shapes if _is_painted(entry[0])] or shapes
     segments = [segment for shape, _ in shapes for segment in _segments(shape)]
-    if len(segments) > MAX_SEGMENTS:
-        raise ValueError(f"the drawing has too many segments: the limit is {MAX_SEGMENTS}")
     check_curve_count(sum(isinstance(segment, svgelements.Move) for segment in segments))
 
     drawn = []

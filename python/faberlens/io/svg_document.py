@@ -12,13 +12,14 @@ from faberlens.io.source import check_size, damaged, parsing, quoted
 
 MAX_SVG_BYTES = 8 * 2**20
 MAX_ELEMENTS = 20_000
+MAX_NUMBERS = 400_000
 
 _MAX_DEPTH = 100
 _SHAPES = {"path", "rect", "circle", "ellipse", "polygon", "polyline"}
 _CONTAINERS = {"svg", "g", "a", "switch", "defs", "use", "symbol", "clipPath", "style"}
 _LENGTHS = {"x", "y", "width", "height", "cx", "cy", "r", "rx", "ry"}
 
-_NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_NUMBER = r"[-+]?(?:[0-9]*\.[0-9]+|[0-9]+(?!\.))(?:[eE][-+]?[0-9]+)?"
 _LENGTH = re.compile(rf"{_NUMBER}(?:px|pt|pc|mm|cm|in|%)?")
 _TRANSFORM = re.compile(r"[\s,]*(\w+)\s*\(([^()]*)\)[\s,]*")
 _TRANSFORM_ARGUMENTS = {
@@ -30,14 +31,11 @@ _TRANSFORM_ARGUMENTS = {
     "skewY": (1,),
 }
 _BARE_POINT = re.compile(r"(?<![0-9.eE])([0-9]+)\.(?![0-9])")  # "1." is valid, but stops the parser
-_GAP = r"[\s,]*"
-_PATH_ARGUMENTS = {
-    **{letter: re.compile(rf"{_GAP}{_NUMBER}(?![0-9])") for letter in "mlhvcsqt"},
-    "a": re.compile(
-        rf"(?:{_GAP}{_NUMBER}(?![0-9])){{3}}(?:{_GAP}[01]){{2}}(?:{_GAP}{_NUMBER}(?![0-9])){{2}}"
-    ),
-}
-_ARGUMENT_COUNTS = {"m": 2, "l": 2, "h": 1, "v": 1, "c": 6, "s": 4, "q": 4, "t": 2, "a": 1}
+_ARGUMENT = rf"(?:[\s,]*{_NUMBER}(?![0-9]))"
+_COMMAND_ARGUMENTS = {
+    letter: re.compile(f"{_ARGUMENT}{{{count}}}")
+    for letter, count in {"m": 2, "l": 2, "h": 1, "v": 1, "c": 6, "s": 4, "q": 4, "t": 2}.items()
+} | {"a": re.compile(rf"{_ARGUMENT}{{3}}(?:[\s,]*[01]){{2}}{_ARGUMENT}{{2}}")}
 
 
 def checked_document(text: str) -> tuple[str, list[float] | None]:
@@ -118,12 +116,12 @@ def _path_fault(data: str) -> str | None:
         letter, arguments = command[0].lower(), command[1:].rstrip(" \t\n,")
         if letter == "z" and not arguments:
             continue
-        if letter not in _PATH_ARGUMENTS:
+        if letter not in _COMMAND_ARGUMENTS:
             return command
-        position = count = 0
-        while found := _PATH_ARGUMENTS[letter].match(arguments, position):
-            position, count = found.end(), count + 1
-        if position < len(arguments) or count == 0 or count % _ARGUMENT_COUNTS[letter]:
+        position = 0
+        while found := _COMMAND_ARGUMENTS[letter].match(arguments, position):
+            position = found.end()
+        if position == 0 or position < len(arguments):
             return command
     return None
 
@@ -148,15 +146,16 @@ def _check_expansion(root: Element) -> None:
     while pending:
         element, depth = pending.pop()
         count += 1
-        size += len(element.get("d", "")) + len(element.get("points", ""))
+        size += len(re.findall(_NUMBER, element.get("d", "") + element.get("points", "")))
         if depth > _MAX_DEPTH:
             raise damaged("SVG", "a <use> refers to itself")
         if count > MAX_ELEMENTS:
             raise ValueError(f"the drawing has too many elements: the limit is {MAX_ELEMENTS}")
-        check_size(size, MAX_SVG_BYTES, "the drawing, with its copies,")
+        if size > MAX_NUMBERS:
+            raise ValueError(f"the drawing has too many coordinates: the limit is {MAX_NUMBERS}")
         pending += [(child, depth + 1) for child in element]
         if element.tag == "use":
-            link = element.get("href") or element.get("{http://www.w3.org/1999/xlink}href", "")
+            link = element.get("href", element.get("{http://www.w3.org/1999/xlink}href", ""))
             if link not in by_id:
                 element.set("data-unread", f"a <use> of {quoted(link)}, which is no shape here,")
             else:
