@@ -168,15 +168,19 @@ py::tuple shifted_solutions(const Reals& hessenberg, const Complexes& taus, cons
   const ConstMatrix flat{right.data(), count, right.shape(1) * parts * width};
   const ShiftedSystems systems{view(hessenberg), vector(taus, count), parts, width, flat,
                                view(readout)};
-  const Index size = systems.hessenberg.rows;
-  require(systems.hessenberg.columns == size && systems.readout.columns == size &&
-              right.shape(1) <= size && (parts == 1 || parts == 2) && width > 0,
+  const Index size = systems.hessenberg.columns;
+  const Index extra = systems.hessenberg.rows - size;
+  require(extra >= 0 && systems.readout.columns == size && right.shape(1) <= size &&
+              (parts == 1 || parts == 2) && width > 0,
           "the shifted systems' shapes do not match");
-  Output out(count, systems.readout.rows * parts * width);
-  const Output norms(count, width);
-  run(workers, [&](const Team& team) { solve_shifted(team, systems, out.view, norms.view); });
-  return py::make_tuple(out.array.reshape({count, systems.readout.rows, parts, width}),
-                        norms.array);
+  Reals values({count, systems.readout.rows, parts, width});
+  Reals residuals({count, extra, parts, width});
+  const Output norms(count, 2);
+  const ShiftedResults results{{values.mutable_data(), count, systems.readout.rows * parts * width},
+                               {residuals.mutable_data(), count, extra * parts * width},
+                               norms.view};
+  run(workers, [&](const Team& team) { solve_shifted(team, systems, results); });
+  return py::make_tuple(values, residuals, norms.array);
 }
 
 template <auto Recursion>
@@ -196,6 +200,7 @@ void define(py::module_& module) {
   module.def("cauchy_matrix", cauchy_matrix);
   py::class_<CauchySum>(module, "CauchySum", py::is_final())
       .def(py::init(&plan_sum))
+      .def("multiply_adds", &CauchySum::multiply_adds)
       .def("apply", apply_sum);
   module.def("harmonic_traces", traces);
   module.def("points_within", points_within);

@@ -195,6 +195,25 @@ struct CauchySum::Pass {
   }
 };
 
+Index CauchySum::multiply_adds() const {
+  const Index translations = sources_.tree->box_count() + targets_.tree->box_count() - 2;
+  Index total =
+      2 * terms_ * (source_count() + target_count()) + translations * terms_ * (terms_ + 9);
+  for (Index i = 0; i < targets_.tree->box_count(); ++i) {
+    for (const Interaction& each : interactions_[i]) {
+      const bool multipole =
+          each.route == Route::kMultipoleToLocal || each.route == Route::kMultipoleToPoints;
+      const bool local =
+          each.route == Route::kMultipoleToLocal || each.route == Route::kPointsToLocal;
+      const Index from =
+          multipole ? Index{2} * each.source_terms : sources_.tree->box(each.source).count;
+      const Index to = local ? Index{2} * each.target_terms : targets_.tree->box(i).count;
+      total += multipole && local ? from * to / 2 + 2 * (from + to) : from * to;
+    }
+  }
+  return total;
+}
+
 void CauchySum::apply(const Team& team, ConstMatrix in, const double* diagonal, Matrix out) const {
   const std::unique_lock<std::mutex> lock(workspace_in_use_, std::try_to_lock);
   Workspace own;

@@ -16,6 +16,9 @@ class CauchySum {
   Index target_count() const { return targets_.tree->size(); }
   Index source_count() const { return sources_.tree->size(); }
 
+  // The arithmetic that `apply` spends on each column, to compare with the machine's peak.
+  Index multiply_adds() const;
+
   // out = matrix · in. With `diagonal`, which needs a square matrix, row i also gains
   // diagonal[i] · in[i]. Safe to call from several threads.
   void apply(const Team& team, ConstMatrix in, const double* diagonal, Matrix out) const;

@@ -5,7 +5,7 @@
 namespace faberlens {
 namespace {
 
-constexpr Index kSide = Expansions::kMostTerms;
+constexpr Index kSide = kMostTerms;
 constexpr Index kBand = 4;  // rows of a triangular matrix multiplied together
 
 struct Pascal {

@@ -14,8 +14,6 @@ namespace faberlens {
 // One for each task: it holds scratch space. All results are added to what `out` holds.
 class Expansions {
  public:
-  static constexpr Index kMostTerms = 44;
-
   Expansions(Index terms, Index width);
 
   void points_to_multipole(const Points& sources, const double* strengths, const Box& box,

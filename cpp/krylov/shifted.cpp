@@ -20,37 +20,61 @@ std::vector<Index> column_ends(ConstMatrix h) {
   return ends;
 }
 
+double largest_column(ConstMatrix matrix) {
+  std::vector<double> squares(matrix.columns);
+  for (Index i = 0; i < matrix.rows; ++i) {
+    for (Index j = 0; j < matrix.columns; ++j) {
+      squares[j] += matrix.row(i)[j] * matrix.row(i)[j];
+    }
+  }
+  double largest = 0;
+  for (const double square : squares) {
+    largest = std::isnan(square) ? HUGE_VAL : std::max(largest, square);
+  }
+  return std::sqrt(largest);
+}
+
 // The augmented matrix [I − τH | B].
 class Eliminator {
  public:
   Eliminator(const ShiftedSystems& systems, const std::vector<Index>& ends)
       : systems_(systems),
         ends_(ends),
-        size_(systems.hessenberg.rows),
+        size_(systems.hessenberg.columns),
         parts_(systems.parts),
         step_(size_ + systems.width),
         values_(size_ * parts_ * step_),
         solution_(size_ * parts_ * systems.width),
         factors_(size_ * parts_ * parts_) {}
 
-  void solve(Index shift, const Team* poller, double* out, double* norms) {
+  void solve(Index shift, const Team* poller, const ShiftedResults& results) {
     load(shift);
-    const Index width = systems_.width;
+    const Index term = parts_ * systems_.width;
+    const Index extra = systems_.hessenberg.rows - size_;
+    const Matrix values{results.values.row(shift), systems_.readout.rows, term};
+    const Matrix residual{results.residuals.row(shift), extra, term};
+    double* norms = results.norms.row(shift);
     if (!triangulate(poller)) {
-      std::fill_n(out, systems_.readout.rows * parts_ * width, 0.0);
-      std::fill_n(norms, width, HUGE_VAL);
+      std::fill(values.data, values.row(values.rows), 0.0);
+      std::fill(residual.data, residual.row(extra), 0.0);
+      std::fill_n(norms, 2, HUGE_VAL);
       return;
     }
     substitute();
-    multiply(systems_.readout, {solution_.data(), size_, parts_ * width},
-             {out, systems_.readout.rows, parts_ * width});
-    std::fill_n(norms, width, 0.0);
-    for (Index i = 0; i < size_ * parts_; ++i) {
-      for (Index j = 0; j < width; ++j) {
-        norms[j] += solution_[i * width + j] * solution_[i * width + j];
+    const ConstMatrix solution{solution_.data(), size_, term};
+    multiply(systems_.readout, solution, values);
+    multiply(systems_.hessenberg.slice(size_, extra), solution, residual);
+    const Complex tau = systems_.taus[shift];
+    if (parts_ == 2) {
+      for (Index i = 0; i < extra; ++i) {
+        kernels_.scale_terms(residual.row(i), 1, systems_.width, {tau.real(), tau.imag()}, {1, 0},
+                             false, residual.row(i));
       }
+    } else {
+      std::for_each(residual.data, residual.row(extra), [&](double& x) { x *= tau.real(); });
     }
-    std::transform(norms, norms + width, norms, [](double sum) { return std::sqrt(sum); });
+    norms[0] = largest_column({residual.data, extra * parts_, systems_.width});
+    norms[1] = largest_column({solution.data, size_ * parts_, systems_.width});
   }
 
  private:
@@ -160,16 +184,18 @@ class Eliminator {
 
 }  // namespace
 
-void solve_shifted(const Team& team, const ShiftedSystems& systems, Matrix out, Matrix norms) {
+void solve_shifted(const Team& team, const ShiftedSystems& systems, const ShiftedResults& results) {
   constexpr Index kOperationsPerTask = 1 << 20;
-  const std::vector<Index> ends = column_ends(systems.hessenberg);
-  const Index cost = (systems.hessenberg.rows + 1) * systems.hessenberg.rows * systems.width + 1;
+  const Index size = systems.hessenberg.columns;
+  const Index shifts = systems.right.rows;
+  const std::vector<Index> ends = column_ends(systems.hessenberg.slice(0, size));
+  const Index cost = size * size * systems.width + 1;
   // Only the calling thread may poll, and a lone shift runs on it.
-  const Team* poller = out.rows == 1 && cost > kOperationsPerTask ? &team : nullptr;
-  team.for_chunks(out.rows, kOperationsPerTask / cost + 1, [&](Index first, Index count) {
+  const Team* poller = shifts == 1 && cost > kOperationsPerTask ? &team : nullptr;
+  team.for_chunks(shifts, kOperationsPerTask / cost + 1, [&](Index first, Index count) {
     Eliminator eliminator(systems, ends);
     for (Index shift = first; shift < first + count; ++shift) {
-      eliminator.solve(shift, poller, out.row(shift), norms.row(shift));
+      eliminator.solve(shift, poller, results);
     }
   });
 }

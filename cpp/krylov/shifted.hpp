@@ -7,11 +7,11 @@
 namespace faberlens {
 
 // Solves (I − τH)Y = B for each τ, by elimination with pivoting that exploits the few subdiagonals
-// of H, and writes readout·Y and the norms of Y's columns.
+// of H. H is the square top of `hessenberg`, and the rows below it give the residual.
 //
-// H is size × size. `parts` is 1 for real τ and 2 for complex; a complex row is stored as a row of
-// real parts and a row of imaginary ones. B has zeros below the rows given. Each of `right`, `out`
-// and `norms` holds one flattened matrix for each τ. A singular system gives infinite norms.
+// `parts` is 1 for real τ and 2 for complex; a complex row is stored as a row of real parts and a
+// row of imaginary ones. B has zeros below the rows given. `right` and the results hold one
+// flattened matrix for each τ.
 struct ShiftedSystems {
   ConstMatrix hessenberg;
   const Complex* taus;
@@ -21,6 +21,12 @@ struct ShiftedSystems {
   ConstMatrix readout;
 };
 
-void solve_shifted(const Team& team, const ShiftedSystems& systems, Matrix out, Matrix norms);
+struct ShiftedResults {
+  Matrix values;     // readout·Y
+  Matrix residuals;  // τ·(the rows below H)·Y
+  Matrix norms;      // of the largest column of the residual and of Y; infinite if singular
+};
+
+void solve_shifted(const Team& team, const ShiftedSystems& systems, const ShiftedResults& results);
 
 }  // namespace faberlens

@@ -202,21 +202,33 @@ void powers(const Points& points, Pair centre, double radius, bool outside, doub
 
 void scale_terms(const double* in, Index terms, Index width, Pair first, Pair ratio, bool add,
                  double* out) {
-  Pair f = first;
-  for (Index k = 0; k < terms; ++k, in += 2 * width, out += 2 * width) {
-    for_packs(width, [=](auto pack, Index j) {
-      const auto re = pack.load(in + j);
-      const auto im = pack.load(in + width + j);
-      if (add) {
-        pack.store(out + j, pack.load(out + j) + f.re * re - f.im * im);
-        pack.store(out + width + j, pack.load(out + width + j) + f.re * im + f.im * re);
-      } else {
-        pack.store(out + j, f.re * re - f.im * im);
-        pack.store(out + width + j, f.re * im + f.im * re);
-      }
-    });
-    f = {f.re * ratio.re - f.im * ratio.im, f.re * ratio.im + f.im * ratio.re};
+  const auto times = [](Pair a, Pair b) {
+    return Pair{a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+  };
+  // Even and odd terms form separate chains of products, so that neither waits for the other.
+  const Pair square = times(ratio, ratio);
+  Pair factors[kMostTerms + 2];
+  factors[0] = first;
+  factors[1] = times(first, ratio);
+  for (Index k = 2; k < terms; ++k) {
+    factors[k] = times(factors[k - 2], square);
   }
+  for_packs(width, [&](auto pack, Index j) {
+    const double* from = in + j;
+    double* to = out + j;
+    for (Index k = 0; k < terms; ++k, from += 2 * width, to += 2 * width) {
+      const Pair f = factors[k];
+      const auto re = pack.load(from);
+      const auto im = pack.load(from + width);
+      if (add) {
+        pack.store(to, pack.load(to) + f.re * re - f.im * im);
+        pack.store(to + width, pack.load(to + width) + f.re * im + f.im * re);
+      } else {
+        pack.store(to, f.re * re - f.im * im);
+        pack.store(to + width, f.re * im + f.im * re);
+      }
+    }
+  });
 }
 
 template <Index Lanes, Index Packs>

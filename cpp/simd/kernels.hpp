@@ -34,6 +34,9 @@ struct Pair {
   double im;
 };
 
+// The longest series that scale_terms takes.
+constexpr Index kMostTerms = 44;
+
 struct Kernels {
   void (*multiply)(const Product& product);
 

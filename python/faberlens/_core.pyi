@@ -32,6 +32,7 @@ class CauchySum:
         workers: int,
         /,
     ) -> None: ...
+    def multiply_adds(self, /) -> int: ...
     def apply(self, block: RealArray, diagonal: RealArray | None, workers: int, /) -> RealArray: ...
 
 def harmonic_traces(
@@ -76,10 +77,12 @@ def extend_basis(
 
 def solve_shifted(
     hessenberg: RealArray, taus: ComplexArray, right: RealArray, readout: RealArray, workers: int, /
-) -> tuple[RealArray, RealArray]:
-    """readout @ Y and the norms of Y's columns, where (I − τH)Y = right.
+) -> tuple[RealArray, RealArray, RealArray]:
+    """Solves (I − τH)Y = right, where H is the square top of `hessenberg`.
 
-    `right` and the first result have the axes (τ, row, real or imaginary part, column).
+    Returns readout @ Y; the residual, τ·(the rows below H) @ Y; and for each τ the norms of the
+    largest column of the residual and of Y. `right` and the first two results have the axes
+    (τ, row, real or imaginary part, column).
     """
 
 def faber_polynomials(coefficients: ComplexArray, size: int, workers: int, /) -> ComplexArray: ...

@@ -87,6 +87,8 @@ class GPTs:
     |ΔN[m, n]|/√|N2[m, m]·N2[n, n]|; it is 0 for tensors that were typed in.
     """
 
+    _covariance: RealArray | None
+
     def __init__(
         self,
         local: ArrayLike,
@@ -118,7 +120,7 @@ class GPTs:
 
     def _keep(self, local: Array, centre: complex, unit: complex, error: float) -> None:
         self._local, self._centre, self._unit, self._error = local, centre, unit, error
-        self._covariance: RealArray | None = None
+        self._covariance = None
 
     @classmethod
     def _computed(cls, local: Array, centre: complex, unit: complex, error: float) -> "GPTs":
@@ -208,10 +210,10 @@ class GPTs:
         change, local = self._change_to(as_complex(centre, "centre"), unit)
         covariance = None
         if self._covariance is not None:
-            covariance = self._covariance.reshape((len(local),) * 4)
+            moved: Array = self._covariance.reshape((len(local),) * 4)
             for _ in range(4):
-                covariance = np.tensordot(covariance, change, axes=(0, 1))
-            covariance = covariance.reshape(self._covariance.shape)
+                moved = np.tensordot(moved, change, axes=(0, 1))
+            covariance = moved.reshape(self._covariance.shape)
         return GPTs(local, centre, unit, self._error, covariance)
 
     def truncated(self, order: int) -> "GPTs":

@@ -91,14 +91,17 @@ def test_basis_extension_stops_when_the_space_is_full():
 @pytest.mark.parametrize("parts", [1, 2])
 def test_shifted_systems(parts):
     rng = np.random.default_rng(6)
-    hessenberg, readout = np.triu(rng.standard_normal((37, 37)), -5), rng.standard_normal((4, 37))
+    hessenberg, readout = np.triu(rng.standard_normal((40, 37)), -5), rng.standard_normal((4, 37))
     units = np.array([1, 1j])[:parts]
     taus, right = rng.standard_normal((9, parts)) @ units, rng.standard_normal((9, 5, parts, 3))
-    out, norms = _core.solve_shifted(hessenberg, taus + 0j, right, readout, 2)
+    out, residual, norms = _core.solve_shifted(hessenberg, taus + 0j, right, readout, 2)
+    shifted = taus[:, None, None] * hessenberg
     padded = np.pad(units @ right, ((0, 0), (0, 32), (0, 0)))
-    expected = np.linalg.solve(np.eye(37) - taus[:, None, None] * hessenberg, padded)
-    assert_allclose(units @ out, readout @ expected, rtol=1e-9)
-    assert_allclose(norms, np.linalg.norm(expected, axis=1), rtol=1e-9)
+    y = np.linalg.solve(np.eye(37) - shifted[:, :37], padded)
+    assert_allclose(units @ out, readout @ y, rtol=1e-8)
+    assert_allclose(units @ residual, shifted[:, 37:] @ y, rtol=1e-8)
+    expected = [np.linalg.norm(each, axis=1).max(axis=1) for each in (shifted[:, 37:] @ y, y)]
+    assert_allclose(norms.T, expected, rtol=1e-8)
 
 
 def test_points_within():

@@ -152,7 +152,7 @@ class ConformalMap:
         )
         return both[0], both[1]
 
-    def _unit_map(self, v: Array) -> tuple[ComplexArray, ComplexArray]:
+    def _unit_map(self, v: Array) -> tuple[Array, Array]:
         """(Ψ(γv) − a₀)/γ and its derivative."""
         series = np.concatenate([[0], self._scaled[1:]])
         nearest = float(np.log(np.abs(v).min(initial=np.inf)))

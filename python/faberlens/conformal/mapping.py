@@ -94,7 +94,7 @@ def _correspondence(
     return _Correspondence(gamma, complex(n2[0, 1] / (2 * n2[0, 0])), panels, v)
 
 
-def _coefficients(boundary: _Correspondence, terms: int) -> ComplexArray:
+def _coefficients(boundary: _Correspondence, terms: int) -> Array:
     """a_k/γ^(k+1) for k below `terms`."""
     gamma, centre, panels, v = boundary
     phases = terms * np.abs(np.diff(v, axis=1)).sum(axis=1)
@@ -102,7 +102,7 @@ def _coefficients(boundary: _Correspondence, terms: int) -> ComplexArray:
     rule = gauss_rule(_FINE_ORDER)
     t = rule.on(2 * starts - 1, 2 * ends - 1)
 
-    def on_finer_panels(values: Array) -> ComplexArray:
+    def on_finer_panels(values: Array) -> Array:
         series = (values @ panels.rule.to_legendre)[owners].T[..., None]
         return legendre.legval(t, series, tensor=False)
 

@@ -1,5 +1,6 @@
 """The harmonic functions that excite an inclusion, and how errors in its response are measured."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -8,7 +9,7 @@ from faberlens import _core
 from faberlens._types import Array, ComplexArray, RealArray
 from faberlens._workers import resolve_workers
 from faberlens.forward.system import System
-from faberlens.tensors import frame_change, gap, mode_sizes, real_form
+from faberlens.tensors import frame_change, mode_sizes, real_form
 
 # From points and normals to real arrays of values and of normal derivatives, a column a function.
 TraceFunction = Callable[[ComplexArray, ComplexArray], tuple[RealArray, RealArray]]
@@ -45,14 +46,11 @@ class Harmonics:
         """What Green's identities say should vanish of ∫ flux_i·value_j ds."""
         return np.abs(pairing - pairing.T) * self.symmetric
 
-    def scales(self, matrices: Array, natural: Array) -> RealArray:
-        sizes, fallback = self.sizes(matrices), self.sizes(natural)
-        return np.maximum(np.where(sizes > _VANISHED * fallback, sizes, fallback), 1e-300)
-
     def gap(self, differences: Array, matrices: Array, natural: Array) -> RealArray:
         """The size of each difference, relative to its matrix or else to the natural one."""
-        roots = np.sqrt(self.scales(matrices, natural))
-        return np.max(np.abs(differences) / roots[:, :, None] / roots[:, None, :], axis=(1, 2))
+        sizes, fallback = self.sizes(matrices), self.sizes(natural)
+        weights = (np.where(sizes > _VANISHED * fallback, sizes, fallback) + 1e-300) ** -0.5
+        return ((np.abs(differences) * weights[:, None, :]).max(axis=2) * weights).max(axis=1)
 
 
 class Monomials(Harmonics):
@@ -60,9 +58,7 @@ class Monomials(Harmonics):
 
     def __init__(self, order: int, origin: complex, pivot: complex, magnification: float) -> None:
         self.degree, self.count, self.magnification = order, 2 * order, magnification
-        self._pivot, self._turn = pivot, real_form(1j * np.eye(order))
-        reach = 1 + abs(pivot - origin)
-        self._to_origin = frame_change(order, (pivot - origin) / reach, 1 / reach)
+        self._pivot, self._shift = pivot, pivot - origin
 
     def traces(self, system: System) -> tuple[RealArray, RealArray]:
         points, normals = system.nodes.points, system.nodes.normals
@@ -70,14 +66,25 @@ class Monomials(Harmonics):
         return _core.harmonic_traces(points, normals, system.scales, self.degree, resolve_workers())
 
     def sizes(self, matrices: Array) -> RealArray:
-        return mode_sizes(matrices)
+        # Halved, since an entry of N1 or N2 sums two of the interleaved matrix.
+        return mode_sizes(matrices).repeat(2, axis=-1) / 2
 
     def green_residual(self, pairing: RealArray) -> RealArray:
         """∫ zⁿ ∂_ν zᵐ ds = 0: turning both functions by a right angle changes nothing."""
-        return np.abs(pairing - self._turn @ pairing @ self._turn.T) / 2
+        turn = _quarter_turn(self.degree)
+        return np.abs(pairing - turn @ pairing @ turn.T) / 2
 
     def gap(self, differences: Array, matrices: Array, natural: Array) -> RealArray:
         """The larger of the gaps about the shape and about the origin."""
-        local = np.array([differences, matrices, natural])
-        both = np.array([local, self._to_origin @ local @ self._to_origin.T])
-        return gap(both[:, 0], self.scales(both[:, 1], both[:, 2])).max(axis=0)
+        local = super().gap(differences, matrices, natural)
+        if self.magnification < 4:
+            return local * self.magnification
+        reach = 1 + abs(self._shift)
+        change = frame_change(self.degree, self._shift / reach, 1 / reach)
+        moved = (change @ each @ change.T for each in (differences, matrices, natural))
+        return np.maximum(local, super().gap(*moved))
+
+
+@functools.cache
+def _quarter_turn(order: int) -> RealArray:
+    return real_form(1j * np.eye(order))

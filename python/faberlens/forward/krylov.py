@@ -22,6 +22,7 @@ _MOST_COLUMNS, _FEWEST_COLUMNS = 4000, 64
 _MOST_RESTARTS = 30
 _FINEST_DEFLATION = 2e-15
 _WATCHED_SHIFTS = 4
+_SHORT = 1000
 
 
 class Outcome(NamedTuple):
@@ -51,7 +52,7 @@ class Arnoldi:
 
     @property
     def hessenberg(self) -> RealArray:
-        return self._storage[: self.size + self.width, : self.size]
+        return self._storage[: self.size + self.width, : self.size].copy()
 
     def step(self) -> None:
         image = self._apply(self.blocks[-1])
@@ -108,17 +109,18 @@ class _Solver:
         self._apply, self._tol, self._readout, self._threshold = apply, tol, readout, threshold
         self._workers = resolve_workers()
         self._taus = taus.astype(complex)
-        self._complex = bool(self._taus.imag.any())
+        self._parts = 2 if np.count_nonzero(self._taus.imag) else 1
         self._norms = np.sqrt(_core.project([right], right, self._workers).diagonal())
         self._norms[self._norms == 0] = 1
         unit = _core.combine([right], np.diag(1 / self._norms), self._workers)
         first, start = _core.extend_basis([], unit, threshold, self._workers)
         self._restart_from(first)
-        # What is left of B for each τ, in the first block of the basis.
-        dtype = complex if self._complex else float
-        self._left: Array = np.repeat(start[None].astype(dtype), len(taus), axis=0)
+        # What is left of B for each τ, in the first block of the basis. This and the values have
+        # the axes (τ, row, real or imaginary part, column).
+        self._left: Array = np.zeros((len(taus), len(start), self._parts, right.shape[1]))
+        self._left[:, :, 0] = start
         rows = len(right) if readout is None else readout.shape[1]
-        self._values = np.zeros((len(taus), rows, right.shape[1]), dtype)
+        self._values: Array = np.zeros((len(taus), rows, self._parts, right.shape[1]))
         self._residuals = np.zeros(len(taus))
         self._growth = np.ones(len(taus))
 
@@ -138,7 +140,10 @@ class _Solver:
                     break
                 self._restart_from(self._basis.blocks[-1])
         self._values *= self._norms
-        return Outcome(self._values, self._residuals, self._growth)
+        values: Array = self._values[:, :, 0]
+        if self._parts == 2:
+            values = values + 1j * self._values[:, :, 1]
+        return Outcome(values, self._residuals, self._growth)
 
     def _cycle(self, pending: IndexArray, limit: int, progress: Progress) -> IndexArray:
         """Grow the basis until every τ is done or it is full. Returns those that are not done."""
@@ -147,62 +152,53 @@ class _Solver:
         if len(pending) > _WATCHED_SHIFTS:
             ranked = pending[np.argsort(self._taus[pending].real)]
             watched = ranked[np.linspace(0, len(ranked) - 1, _WATCHED_SHIFTS).astype(int)]
-        due = 0.0
+        # A check is itself a small solve: on short vectors it rivals a step, so it is made rarer.
+        length = len(basis.blocks[0])
+        due = 2.0 * basis.width + 1 if length < _SHORT else 0.0
         while len(pending):
             if self._readout is not None:
                 self._projections.append(
-                    _core.project(basis.blocks[-1:], self._readout, self._workers).T
+                    _core.project([self._readout], basis.blocks[-1], self._workers)
                 )
             basis.step()
             last = basis.width == 0 or basis.size + 2 * basis.width > limit
             if basis.size < due and not last:
                 continue
-            # A check is itself a small solve; space them out once it rivals a step.
-            due = basis.size * min(1.1, 1 + basis.size / (100 * len(basis.blocks[0])))
+            due = basis.size * min(1.1, 1 + basis.size / (100 * length))
             if not last:
-                worst = self._distance(watched, *self._solve(watched, None)[1:]).max()
-                progress.show(math.log(max(worst, self._tol)) / math.log(self._tol))
+                norms = self._solve(watched, np.empty((0, basis.size)))[2]
+                worst = max(residual * max(growth, 1) for residual, growth in norms.tolist())
                 if worst > self._tol:
+                    progress.show(math.log(worst) / math.log(self._tol))
                     continue
             pending = self._collect(pending, last)
-            if last:
+            if last or not len(pending):
                 break
             watched = pending[np.argsort(self._residuals[pending])[-_WATCHED_SHIFTS:]]
         return pending
 
-    def _solve(self, shifts: IndexArray, rows: RealArray | None) -> tuple[Array, Array, RealArray]:
-        """For each shift: rows @ Y, the residual in the newest block, and the growth."""
-        basis, left = self._basis, self._left[shifts]
-        square, below = basis.hessenberg[: basis.size], basis.hessenberg[basis.size :]
-        parts = np.stack([left.real, left.imag], 2) if self._complex else left[:, :, None]
-        readout = below if rows is None else np.concatenate([below, rows])
-        taus = self._taus[shifts]
-        out, norms = _core.solve_shifted(square, taus, parts, readout, self._workers)
-        values = out[:, :, 0] + 1j * out[:, :, 1] if self._complex else out[:, :, 0]
-        residual = values[:, : basis.width] * (taus if self._complex else taus.real)[:, None, None]
-        return values[:, basis.width :], residual, norms.max(axis=1)
-
-    def _distance(self, shifts: IndexArray, residual: Array, growth: RealArray) -> RealArray:
-        """Residual × growth, which is about the error; infinite for a singular system."""
-        self._residuals[shifts] = np.sqrt((np.abs(residual) ** 2).sum(axis=1).max(axis=1))
-        return (self._residuals[shifts] + 1e-300) * np.maximum(growth, self._growth[shifts])
+    def _solve(self, shifts: IndexArray, rows: RealArray) -> tuple[RealArray, RealArray, RealArray]:
+        hessenberg, taus, left = self._basis.hessenberg, self._taus[shifts], self._left[shifts]
+        return _core.solve_shifted(hessenberg, taus, left, rows, self._workers)
 
     def _collect(self, pending: IndexArray, last: bool) -> IndexArray:
         """Bank the shifts that are done and, at the end of a cycle, the progress of the others."""
         basis = self._basis
-        rows = np.eye(basis.size) if self._readout is None else np.hstack(self._projections)
-        values, residual, growth = self._solve(pending, rows)
-        done = self._distance(pending, residual, growth) <= self._tol
-        banked = np.ones_like(done) if last else done
+        rows = np.eye(basis.size) if self._readout is None else np.concatenate(self._projections, 1)
+        values, residual, norms = self._solve(pending, rows)
+        growth = np.maximum(norms[:, 1], self._growth[pending])
+        self._residuals[pending] = norms[:, 0]
+        done = norms[:, 0] * growth <= self._tol
+        banked = slice(None) if last else done
         shifts = pending[banked]
-        self._growth[shifts] = np.maximum(self._growth[shifts], growth[banked])
+        self._growth[shifts] = growth[banked]
         if self._readout is not None:
             self._values[shifts] += values[banked]
         else:
             for shift, y in zip(shifts, values[banked], strict=True):
-                x = _core.combine(basis.blocks[:-1], y.view(float), self._workers)
-                self._values[shift] += x.view(y.dtype)
-        if last and not done.all():
-            self._left = np.zeros((len(self._taus), *residual.shape[1:]), residual.dtype)
+                x = _core.combine(basis.blocks[:-1], y.reshape(len(y), -1), self._workers)
+                self._values[shift] += x.reshape(-1, *y.shape[1:])
+        if last:
+            self._left = np.zeros((len(self._taus), *residual.shape[1:]))
             self._left[pending] = residual
         return pending[~done] if basis.width else pending[:0]

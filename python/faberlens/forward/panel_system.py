@@ -57,7 +57,7 @@ class PanelSystem(System):
         scaling = self.scales[targets, None] / self.scales.reshape(-1, self._order)[panels]
         return self.panels.as_sparse(len(points), targets, panels, weights[needed] * scaling)
 
-    def _patch_kernels(self) -> RealArray:
+    def _patch_kernels(self) -> Array:
         z, normals, scales = (
             values[self._patch_nodes] for values in (*self.nodes[:2], self.scales)
         )
@@ -117,7 +117,7 @@ class PanelSystem(System):
         at_corners = (taus if taus.imag.any() else taus.real)[self._corner_curves]
         smallest, points = self._wedges.compress(at_corners), self.mesh.corner_points()
         incoming = solved.incoming / self.scales[:, None]
-        for i in opened:
+        for i in opened.tolist():
             ladder = self._ladders.get(i)
             if ladder is None or ladder.depth < depths[i]:
                 ladder = Ladder(self._corners[i], self._order, depths[i])

@@ -72,7 +72,7 @@ def _tensors(scene: Scene, sigmas: Array, order: int, tol: float) -> list[GPTs]:
     monomials = Monomials(order, origin, pivot, 1.0 if about_origin else magnification)
 
     matrices, errors = solve_responses(scene, sigmas, taus, monomials, tol)
-    unit, lossless = complex(scene.unit), ~taus.imag.any(axis=1)
+    unit, lossless = complex(scene.unit), np.count_nonzero(taus.imag, axis=1) == 0
     return [
         GPTs._computed(matrix.real.copy() if real else matrix.copy(), centre, unit, error)
         for matrix, real, error in zip(matrices, lossless.tolist(), errors.tolist(), strict=True)

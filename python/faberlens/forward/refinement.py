@@ -74,7 +74,7 @@ def resolve(
 def resolve_twice(
     scene: Scene, taus: Array, data: Callable[[System], RealArray], degree: int, tol: float
 ) -> list[tuple[PanelSystem, Densities]]:
-    """The density to `tol` at every point, and again at a higher order, for one row of contrasts."""
+    """The density to `tol` at every point, then at a higher order, for one row of contrasts."""
     order, solver_tol = (10 if tol >= 1e-7 else 16), max(1e-3 * tol, 1e-15)
     mesh = first_mesh(scene, taus, 0.01 * tol, degree)
     coarse, (solved,) = resolve(mesh, order, data, taus, 0.1 * tol, solver_tol)

@@ -1,4 +1,4 @@
-"""∫ ∂_ν H_i (λ − K)⁻¹[H_j] ds to a tolerance: the choice of nodes, and the estimate of the error."""
+"""∫ ∂_ν H_i (λ − K)⁻¹[H_j] ds to a tolerance: choosing the nodes, estimating the error."""
 
 import math
 from typing import Any, NamedTuple
@@ -45,7 +45,9 @@ class _Trial(NamedTuple):
 
 
 class _Problem:
-    def __init__(self, scene: Scene, sigmas: Array, taus: Array, harmonics: Harmonics, tol: float):
+    def __init__(
+        self, scene: Scene, sigmas: Array, taus: Array, harmonics: Harmonics, tol: float
+    ) -> None:
         self.scene, self.sigmas, self.taus = scene, sigmas, taus
         self.harmonics, self.tol = harmonics, tol
         self.solver_tol = max(0.02 * tol / harmonics.magnification, 1e-16)
@@ -58,10 +60,9 @@ class _Problem:
         """Values, fluxes, their pairing, and how much that pairing cancels."""
         values, fluxes = self.harmonics.traces(system)
         pairing = system.pair(fluxes, values)
-        sizes = self.harmonics.sizes(np.array([pairing, system.pair(values, values)]))
-        cancellation = math.sqrt((sizes[1] / np.maximum(sizes[0], 1e-300)).max())
-        length = float(system.nodes.weights.sum())
-        return values, fluxes, pairing, max(1.0, cancellation**2 * 2 * np.pi / length)
+        norms = system.pair(values, values)
+        ratio = (self.harmonics.sizes(norms) / (self.harmonics.sizes(pairing) + 1e-300)).max()
+        return values, fluxes, pairing, max(1.0, 2 * np.pi * ratio / system.nodes.weights.sum())
 
     def trial(self, system: System, rows: IndexArray, solved: Outcome | None = None) -> _Trial:
         taus = self.taus[rows]
@@ -81,11 +82,7 @@ class _Problem:
             # These nodes may be all there is to go by. Two identities, K[1] = ½ and Green's, show
             # the rule's error to first order; the square of the defects covers a very coarse rule.
             weighted = system.pair(fluxes, system.defects[:, None] * values)
-            # On a thin shape the adjoint density may grow where μ does not.
-            adjoint = 1 / np.maximum(1 - strengths / 2, 1 / cancellation)
-            doubt += (
-                strengths**2 * np.maximum(growth[:, None, None], adjoint) * np.abs(weighted) / 2
-            )
+            doubt += (strengths * growth[:, None, None]) ** 2 * np.abs(weighted) / 2
             doubt = _SAFETY * (doubt + strengths * self.harmonics.green_residual(pairing))
             errors += np.minimum(growth * system.mean_defect / _COARSE, 10) ** 2
         errors += self.harmonics.gap(doubt, matrices, natural)

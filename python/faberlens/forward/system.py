@@ -44,8 +44,8 @@ class System:
         self._workers = resolve_workers()
         z, dipoles = nodes.points, nodes.normals * (self.scales / (2 * np.pi))
         self.kernel = CauchyOperator(z, self.scales, z, dipoles, tol)
-        ends = np.cumsum(counts)
-        lengths = np.add.reduceat(nodes.weights, ends - counts)
+        ends = np.cumsum(counts, dtype=np.intp)
+        lengths = np.add.reduceat(nodes.weights, ends - np.array(counts, np.intp))
         self._ends = ends.tolist()
         self._constants = self.scales * np.repeat((2 * lengths) ** -0.5, counts)
 
@@ -68,7 +68,9 @@ class System:
         return lambda block: column * block
 
     def _is_shift(self, taus: Array) -> bool:
-        return not self.compressed and (len(self.counts) == 1 or np.all(taus == taus[..., :1]))
+        return not self.compressed and (
+            len(self.counts) == 1 or bool(np.all(taus == taus[..., :1]))
+        )
 
     def densities(self, values: RealArray, taus: Array, tol: float) -> Densities:
         taus = taus if taus.imag.any() else taus.real

@@ -91,7 +91,7 @@ def _distinct(nodes: Nodes) -> Nodes:
         closure = np.sum(weights * normals)
         if abs(closure) < abs(closure - weights[-1] * normals[-1]):
             weights[0] += weights[-1]
-        nodes = Nodes(*(array[:-1] for array in nodes))
+        nodes = Nodes._make(array[:-1] for array in nodes)
     if len(nodes.points) < 3:
         raise ValueError(f"too few points: a Boundary needs 3 nodes, not {len(nodes.points)}")
     repeated = np.flatnonzero(np.diff(nodes.points) == 0)

@@ -131,11 +131,10 @@ class Curve:
     @functools.cached_property
     def _crossing(self) -> complex | None:
         # Chords can cut across a narrow gap, so a crossing is confirmed on a finer outline.
-        for deviation in (1e-5, 1e-8):
-            point = crossing_point(polyline(self._path, deviation))
-            if point is None:
-                return None
-        return self._centre + self._unit * point
+        if crossing_point(polyline(self._path, 1e-5)) is None:
+            return None
+        point = crossing_point(polyline(self._path, 1e-8))
+        return None if point is None else self._centre + self._unit * point
 
 
 def outline(curve: Curve, deviation: float = 1e-5, origin: complex = 0) -> ComplexArray:
