@@ -3,7 +3,6 @@ import pytest
 from scipy.io import savemat
 
 import faberlens as fl
-from faberlens.tensors import gap, mode_sizes
 
 T = np.arange(24) * np.pi / 12
 ELLIPSE = 2 * np.cos(T) + 1j * np.sin(T) + 0.5j
@@ -169,7 +168,8 @@ def test_what_is_written_reads_back(tmp_path, case, suffix):
         assert (copy.kind, len(copy.corners)) == (original.kind, len(original.corners))
         expected = fl.gpts(original, 5, 3)
         found = fl.gpts(copy, 5, 3).in_frame(expected.centre, expected.unit)
-        assert gap(found.local - expected.local, mode_sizes(expected.local)) < 1e-8
+        sizes = np.sqrt(expected.local.diagonal())
+        assert np.abs((found.local - expected.local) / np.outer(sizes, sizes)).max() < 1e-8
 
 
 def test_other_programs_find_x_and_y_in_the_first_columns(tmp_path):

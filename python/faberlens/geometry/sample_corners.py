@@ -51,7 +51,8 @@ def find_corners(z: ComplexArray, grain: float) -> Mask:
     size = np.abs(turns)
     blur = 1.5 * (grain + _rounding_error(z)) * (1 / behind + 1 / ahead)  # of a turn, by rounding
     # A short step among long ones is a detail that was drawn, not one that rounding made.
-    is_sparse = np.max([_ahead(ahead, steps) for steps in range(-3, 3)], axis=0) > 20 * grain
+    longest_near = np.max([_ahead(ahead, steps) for steps in range(-3, 3)], axis=0)
+    is_sparse = longest_near > max(20 * grain, ahead.sum() / 100)
     blur = np.where(is_sparse, np.minimum(blur, 0.15), blur)
 
     surprise = np.abs(turns - (_behind(curvature) * behind + _ahead(curvature) * ahead) / 2)

@@ -61,6 +61,6 @@ def curve_from_handles(points: ComplexArray, handles: ComplexArray) -> Curve:
     chords = np.roll(points, -1) - points
     pieces = chords[:, None] * unit_arcs
     pieces[:, 0] = points
-    if len(points) < 2 or not chords.all():
-        raise ValueError("a chain of Bézier arcs needs two or more points, none repeated")
+    if not (np.abs(chords).min() > 1e-15 * np.abs(pieces[:, 1:]).sum()):
+        raise ValueError("a Bézier arc has no length, or handles that are out of all proportion")
     return curve_from_arcs([pieces])

@@ -39,10 +39,11 @@ def trace(coverage: Array, kind: str) -> list[Curve]:
     level = 0.4999  # not a value that pixels take
     inside = padded > level
     edge_pixels = sum(np.count_nonzero(np.diff(inside, axis=axis)) for axis in (0, 1))
-    if edge_pixels > MAX_EDGE_PIXELS:
+    most = min(MAX_EDGE_PIXELS, max(2000, coverage.size // 3))  # noise has one for each pixel
+    if edge_pixels > most:
         raise ValueError(
             f"the image is too detailed or noisy: its outlines pass {edge_pixels} pixels, "
-            f"and the limit is {MAX_EDGE_PIXELS}"
+            f"and the limit at its size is {most}"
         )
     contours = []
     for rows, columns in ndimage.find_objects(ndimage.maximum_filter(inside, 3).view(np.uint8)):
