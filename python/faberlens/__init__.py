@@ -17,6 +17,9 @@ from faberlens.geometry.metrics import hausdorff, iou
 from faberlens.io.outlines import read_outlines, write_outlines
 from faberlens.measurements import multistatic, tank
 from faberlens.plotting.fields import plot_field, plot_polarizability
+from faberlens.plotting.recovery import plot
+from faberlens.recovery.methods import recover
+from faberlens.recovery.result import Recovery
 from faberlens.tensors import GPTs
 
 __version__ = "0.1.0"
@@ -27,6 +30,7 @@ __all__ = [
     "ConformalMap",
     "Curve",
     "GPTs",
+    "Recovery",
     "conformal_map",
     "equivalent_ellipse",
     "geometric_expansion",
@@ -42,10 +46,12 @@ __all__ = [
     "np_eigenvalues",
     "np_matrix",
     "np_operator",
+    "plot",
     "plot_field",
     "plot_polarizability",
     "potential",
     "read_outlines",
+    "recover",
     "shapes",
     "tank",
     "write_outlines",

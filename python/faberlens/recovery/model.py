@@ -1,0 +1,107 @@
+"""The tensors of an outline, and their derivatives in its shape and its contrast.
+
+The contrast is given as the strength t = 1/(2λ) = (σ − 1)/(σ + 1), which lies in [−1, 1].
+"""
+
+import functools
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from faberlens import _core
+from faberlens._types import Array, ComplexArray, RealArray
+from faberlens.recovery.outline import Outline
+
+
+@functools.cache
+def _upper_triangle(size: int) -> tuple[Array, Array, RealArray]:
+    rows, columns = np.triu_indices(size)
+    return rows, columns, np.where(rows == columns, 1, np.sqrt(2))
+
+
+def packed(matrix: RealArray) -> RealArray:
+    """The symmetric part as a vector of the same norm. Further axes are kept."""
+    rows, columns, factors = _upper_triangle(len(matrix))
+    return ((matrix[rows, columns] + matrix[columns, rows]).T * (factors / 2)).T
+
+
+def unpacked(vector: RealArray, size: int) -> RealArray:
+    rows, columns, factors = _upper_triangle(size)
+    matrix = np.empty((size, size))
+    matrix[rows, columns] = matrix[columns, rows] = vector / factors
+    return matrix
+
+
+def pair_products(values: RealArray) -> RealArray:
+    """values[i]·values[j] for each entry of a packed matrix."""
+    rows, columns, _ = _upper_triangle(len(values))
+    return values[rows] * values[columns]
+
+
+def orthonormal_basis(outline: Outline, order: int) -> ComplexArray:
+    """Rows that combine z, z², … so that the outline's tensors are all of size 1.
+
+    In powers of z, what a hollow does to the tensors is exponentially small; in the polynomials
+    orthogonal on the curve it is not.
+    """
+    n = 4 * max(outline.bandwidth, 4 * order)
+    roots = np.sqrt(np.abs(outline.sample(n, 1)))
+    powers = np.vander(outline.sample(n), order + 1, increasing=True)
+    triangle = np.linalg.qr(powers * (roots / np.linalg.norm(roots))[:, None], mode="r")
+    rows = solve_triangular(triangle, np.eye(order + 1), check_finite=False).T[1:, 1:]
+    return rows / np.sqrt(2 * np.pi * np.arange(1, order + 1))[:, None]
+
+
+class Model:
+    """Nyström's method on `nodes` equal steps, for the harmonics that `basis` combines."""
+
+    def __init__(self, outline: Outline, strength: float, basis: RealArray, nodes: int) -> None:
+        self.outline, self.strength, self.nodes = outline, strength, nodes
+        z = outline.sample(nodes)
+        self._velocity = outline.sample(nodes, 1)
+        self._step = 2 * np.pi / nodes
+        normals, ones = -1j * self._step * self._velocity, np.ones(nodes)
+        kernel = _core.cauchy_matrix(z, ones + 0j, z, normals / (2 * np.pi), 1)
+        self._diagonal = 0.5 - kernel.sum(axis=1)
+        np.fill_diagonal(kernel, self._diagonal)
+        # Moving the constant's eigenvalue from ½ to 0 makes σ = 0 and ∞ regular.
+        kernel -= 0.5 / nodes
+        self._kernel = kernel
+        values, fluxes = _core.harmonic_traces(z, normals, ones, len(basis) // 2, 1)
+        self._values = values @ basis.T
+        self._potentials = self._solve(strength)
+        self.tensors = packed((fluxes @ basis.T).T @ self._potentials)
+
+    def _solve(self, strength: float) -> RealArray:
+        """(λ − K)⁻¹ of the harmonics. At these sizes elimination beats a Krylov space."""
+        matrix = self._kernel * (-2 * strength)
+        matrix.flat[:: self.nodes + 1] += 1
+        factors, pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
+        return 2 * strength * lapack.dgetrs(factors, pivots, self._values, trans=1)[0]
+
+    @property
+    def defect(self) -> float:
+        """The rule's mean error on K[1], which shows how well the nodes resolve the curve."""
+        bending = (self.outline.sample(self.nodes, 2) / self._velocity).imag
+        return float(np.abs(self._diagonal - bending / (2 * self.nodes)).mean())
+
+    def derivatives(self) -> tuple[ComplexArray, RealArray]:
+        """Of `tensors`: in the coefficients, as ∂/∂Re + i ∂/∂Im, and in the strength.
+
+        The densities of the shape derivative are the tangential derivatives of (λ − K)⁻¹ of a
+        harmonic and of (λ + K)⁻¹ of its conjugate, so K* is never needed.
+        """
+        lam, opposite = 0.5 / self.strength, self._solve(-self.strength)
+        conjugates = np.empty_like(opposite)
+        conjugates[:, 0::2], conjugates[:, 1::2] = -opposite[:, 1::2], opposite[:, 0::2]
+        phi, psi = _differentiated(conjugates.T), _differentiated(self._potentials.T)
+        density = (lam + 0.5) * pair_products(phi) + (lam - 0.5) * pair_products(psi)
+        density *= _upper_triangle(len(phi))[2][:, None]
+        gradient = density * (-1j * self._step / self._velocity.conj())
+        in_shape = np.fft.fft(gradient).take(self.outline.modes, axis=1)
+        return in_shape, packed(phi @ self._potentials) * (2 * lam**2 * self._step)
+
+
+def _differentiated(rows: RealArray) -> RealArray:
+    spectrum = np.fft.rfft(rows)
+    return np.fft.irfft(spectrum * (1j * np.arange(spectrum.shape[1])), rows.shape[1])

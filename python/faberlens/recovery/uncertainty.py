@@ -1,0 +1,42 @@
+"""95 % limits from the Gaussian approximation to a fit's posterior."""
+
+import math
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from faberlens._types import ComplexArray, RealArray
+from faberlens.recovery.data import sigma_of
+from faberlens.recovery.fit import Fit
+from faberlens.recovery.prior import waves
+
+_QUANTILE = 1.96
+_BAND_POINTS = 256
+
+
+def _spread(fit: Fit) -> RealArray:
+    """S such that S @ S.T is the covariance of the coefficients and log |strength|."""
+    identity = np.eye(len(fit.scales))
+    triangle = np.linalg.qr(np.vstack([fit.jacobian(), identity]), mode="r")
+    return fit.scales[:, None] * solve_triangular(triangle, identity)
+
+
+def band(fit: Fit) -> ComplexArray:
+    """The inner and the outer edge, pointwise along the normal, in the user's coordinates."""
+    velocity = fit.outline.sample(_BAND_POINTS, 1)
+    normals = -1j * velocity / np.abs(velocity)
+    moves = (waves(fit.outline.bandwidth, _BAND_POINTS) * normals.conj()[:, None]).real
+    widths = _QUANTILE * np.linalg.norm(moves @ _spread(fit)[:-1], axis=1)
+    edges = fit.outline.sample(_BAND_POINTS) + np.outer([-1, 1], widths * normals)
+    return fit.data.centre + fit.data.unit * edges
+
+
+def strength_deviation(fit: Fit) -> float:
+    """Relative to the strength."""
+    return float(np.linalg.norm(_spread(fit)[-1]))
+
+
+def sigma_interval(fit: Fit) -> tuple[float, float]:
+    factor = math.exp(_QUANTILE * strength_deviation(fit))
+    ends = np.clip([fit.strength / factor, fit.strength * factor], -1, 1)
+    return sigma_of(float(ends.min())), sigma_of(float(ends.max()))
