@@ -67,7 +67,7 @@ def test_uneven_samples_converge_at_high_order(n, error):
     assert np.abs(np.hypot(z.real / 2, z.imag) - 1).max() < error
 
 
-@pytest.mark.parametrize("jitter", [0, 0.3])
+@pytest.mark.parametrize("jitter", [0, 0.3, 0.5])
 @pytest.mark.parametrize(("n", "decimals"), [(200, 3), (2000, 3), (2000, 5)])
 def test_rounding_is_not_taken_for_shape(n, decimals, jitter):
     curve = Curve.from_points(ellipse(angles(n, jitter)).round(decimals))

@@ -64,11 +64,12 @@ def find_corners(z: ComplexArray, grain: float) -> Mask:
     corners = size > CERTAIN_CORNER + blur
     # An arc keeps its curvature up to a corner, whereas it gathers towards a rounded tip.
     reach, bent = (behind + ahead) / 2, np.abs(curvature)
+    sure = np.maximum(size - blur, 0)
     stands_out = is_large | (size > np.maximum(least, 10 * np.median(size) + 0.15))
     for look in (_behind, _ahead):
         gathering = np.abs(look(curvature) - look(curvature, 2)) * reach - 2 * blur
         corners |= stands_out & (bent > 3.5 * look(bent)) & (size > 20 * gathering)
-    corners |= _ends_of_long_sides(ahead, size, bent)
+    corners |= _ends_of_long_sides(ahead, sure, sure / reach)
     for _ in range(8):
         found = corners | _tangent_jumps(turns, curvature, ahead, corners, least)
         found |= is_large & (_behind(found) | _ahead(found))

@@ -40,7 +40,7 @@ def spline_through(z: ComplexArray, corners: Mask, grain: float) -> Curve:
     origin, is_closed = z[start], not corners.any()
     local = np.append(np.roll(z, -start), origin) - origin
     cuts = [0, *np.flatnonzero(np.roll(corners, -start))[1:], len(z)]
-    slack = grain + 8 * float(np.finfo(float).eps * np.abs(z).max())
+    slack = 1.5 * grain + 8 * float(np.finfo(float).eps * np.abs(z).max())
     arcs = []
     for first, last in pairwise(cuts):
         points = local[first : last + 1]

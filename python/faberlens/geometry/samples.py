@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from faberlens._checks import as_count, as_points
-from faberlens._types import ComplexArray, Mask
+from faberlens._types import Array, ComplexArray, Mask
 from faberlens.geometry.curve import MAX_VERTICES, Curve
 from faberlens.geometry.sample_corners import (
     CERTAIN_CORNER,
@@ -154,7 +154,9 @@ def _fourier_curve(z: ComplexArray, grain: float) -> Curve | None:
     return curve if curve.is_simple else None
 
 
-def _telling_modes(z: ComplexArray, spectrum: ComplexArray, modes: Any, grain: float) -> Any:
+def _telling_modes(
+    z: ComplexArray, spectrum: ComplexArray, modes: Array, grain: float
+) -> Mask | None:
     """Which modes hold the curve rather than rounding; None if the spectrum does not fall."""
     n, moduli, rank = len(z), np.abs(spectrum), np.abs(modes)
     shortest = np.abs(z - np.roll(z, 1)).min()
