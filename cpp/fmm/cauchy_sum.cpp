@@ -19,14 +19,14 @@ std::shared_ptr<const Tree> make_tree(const Team& team, const Nodes& nodes) {
 
 CauchySum::Side::Side(const Team& team, const Nodes& nodes, std::shared_ptr<const Tree> sorted)
     : tree(std::move(sorted)), points(nodes.count), crown{0} {
-  constexpr Index kChunk = 1 << 14;
+  constexpr Index kChunk = 16'384;
   team.for_chunks(nodes.count, kChunk, [&](Index first, Index count) {
     for (Index i = first; i < first + count; ++i) {
       const Tree::Entry& entry = tree->entry(i);
       points.set(i, {entry.x, entry.y}, nodes.factors[entry.index]);
     }
   });
-  const Index task_size = std::clamp<Index>(nodes.count / 64, 2 * kLeafSize, 1 << 13);
+  const Index task_size = std::clamp<Index>(nodes.count / 64, 2 * kLeafSize, 8'192);
   for (std::size_t i = 0; i < crown.size(); ++i) {
     const Box& box = tree->box(crown[i]);
     if (box.is_leaf() || box.count <= task_size) {

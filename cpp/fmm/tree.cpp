@@ -50,7 +50,7 @@ Index enclose_and_split(Box& box, Entry* begin, Index leaf_size, double least_ra
 
 Tree::Tree(const Team& team, const Complex* points, Index count, Index leaf_size)
     : entries_(count), boxes_(1), levels_{0} {
-  constexpr Index kChunk = 1 << 14;
+  constexpr Index kChunk = 16'384;
   constexpr Index kOperationsPerPoint = 50;
   const Team sized = team.for_work(kOperationsPerPoint * count);
   sized.for_chunks(count, kChunk, [&](Index first, Index length) {

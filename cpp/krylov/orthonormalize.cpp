@@ -161,7 +161,7 @@ class Orthonormalizer {
         }
       }
     }
-    accepted_ = kept;
+    accepted_ = std::move(kept);
   }
 
   // Applies the last round and keeps the accepted columns.

@@ -185,7 +185,7 @@ class Eliminator {
 }  // namespace
 
 void solve_shifted(const Team& team, const ShiftedSystems& systems, const ShiftedResults& results) {
-  constexpr Index kOperationsPerTask = 1 << 20;
+  constexpr Index kOperationsPerTask = 1'048'576;
   const Index size = systems.hessenberg.columns;
   const Index shifts = systems.right.rows;
   const std::vector<Index> ends = column_ends(systems.hessenberg.slice(0, size));

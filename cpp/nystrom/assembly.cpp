@@ -6,7 +6,7 @@ namespace faberlens {
 
 void assemble(const Team& team, const Nodes& targets, const Nodes& sources, Matrix out) {
   // Threads that fault in the same huge page wait for each other, so large tasks span several.
-  constexpr Index kLargestTask = Index{1} << 20;
+  constexpr Index kLargestTask = 1'048'576;
   constexpr Index kOperationsPerEntry = 8;
   const PointSet rows(targets);
   const PointSet columns(sources);

@@ -4,7 +4,7 @@ namespace faberlens {
 
 void harmonic_traces(const Team& team, const Nodes& nodes, const double* scales, Matrix values,
                      Matrix fluxes) {
-  constexpr Index kChunk = 1 << 15;
+  constexpr Index kChunk = 32'768;
   team.for_chunks(nodes.count, kChunk, [&](Index first, Index count) {
     for (Index i = first; i < first + count; ++i) {
       Complex power = scales[i];

@@ -39,7 +39,7 @@ class Buffer {
   // Page faults on small pages would cost as much as the arithmetic on large problems.
   static void* allocate(std::size_t bytes) {
     constexpr std::size_t kCacheLine = 64;
-    constexpr std::size_t kHugePage = std::size_t{1} << 21;
+    constexpr std::size_t kHugePage = 2'097'152;
     const bool huge = bytes >= kHugePage;
     void* memory = nullptr;
     if (posix_memalign(&memory, huge ? kHugePage : kCacheLine, bytes) != 0) {

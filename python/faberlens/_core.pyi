@@ -1,7 +1,7 @@
 """The C++ core. Every function checks shapes, releases the GIL and takes `workers` last."""
 
 from collections.abc import Sequence
-from typing import final
+from typing import final, type_check_only
 
 from faberlens._types import ComplexArray, IndexArray, RealArray
 
@@ -18,8 +18,11 @@ def cauchy_matrix(
 ) -> RealArray:
     """Re(target factor · source factor / (source − target)), and 0 where they coincide."""
 
+@type_check_only
+class _Pybind11Type(type): ...
+
 @final
-class CauchySum:
+class CauchySum(metaclass=_Pybind11Type):
     """The matrix of `cauchy_matrix`, applied in linear time."""
 
     def __init__(
