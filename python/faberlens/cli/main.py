@@ -13,9 +13,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from faberlens import __version__
-from faberlens.cli import gpts, info
+from faberlens.cli import gpts, info, multistatic, tank
 
-COMMANDS = (gpts, info)
+COMMANDS = (gpts, multistatic, tank, info)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
+from faberlens._blas import one_blas_thread
 from faberlens._checks import as_complex, as_count, as_order, as_points, warn_accuracy
 from faberlens._types import Array, ComplexArray, RealArray
 from faberlens.forward.responses import response
@@ -79,8 +80,9 @@ def estimate(
         raise ValueError("every voltage is zero: there is no inclusion to estimate")
 
     survey = Survey(readings, sources, receivers)
-    middle = survey.find_centre(None if centre is None else _as_place(centre))
-    posterior, reach = survey.fit(middle, least_order)
+    with one_blas_thread():
+        middle = survey.find_centre(None if centre is None else _as_place(centre))
+        posterior, reach = survey.fit(middle, least_order)
     clearance = survey.clearance(middle)
     tensors = posterior.tensors(middle, clearance, order, _MAX_CHOSEN_ORDER)
     # No passive inclusion of capacity γ has |N2[1,1]| above 4πγ².

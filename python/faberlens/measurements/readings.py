@@ -1,5 +1,7 @@
 """What both kinds of measurement check: readings, and where an inclusion lies."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,7 +13,7 @@ from faberlens.geometry.curve import Curve, outline
 def as_readings(values: ArrayLike, name: str, *, real: bool = False) -> Array:
     """A new float64 or complex128 array. Masked entries become NaN."""
     try:
-        array = np.ma.asarray(values)
+        array: Any = np.ma.asarray(values)
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array of numbers") from error
     if array.dtype.kind not in "iufc":

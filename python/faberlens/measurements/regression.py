@@ -10,6 +10,7 @@ from faberlens._types import Array, RealArray
 from faberlens.tensors import GPTs, mode_sizes
 
 _ROUNDING = 1e-15  # no reading is better than this, relative to their root mean square
+_CAUTION = 3.0  # widens the prior: true tensors gather on the diagonal, and it does not
 _SIGNIFICANT = 2.0  # standard deviations by which N2[m, m] must differ from 0
 
 
@@ -66,7 +67,7 @@ class Regression:
         triangle = np.zeros((0, size + 2))
         for design, readings in blocks:
             rows = np.column_stack([design, readings.real, readings.imag])
-            triangle = np.linalg.qr(np.vstack([triangle, rows]), mode="r")
+            triangle = linalg.qr(np.vstack([triangle, rows]), mode="r")[0][: size + 2]
         self._design, self._data = triangle[:size, :size], triangle[:size, size:]
         if not triangle[:, -1].any():
             self._data = self._data[:, :1]
@@ -93,12 +94,11 @@ class Regression:
         evidence = -parts / 2 * (self._count * np.log(variances) + np.log(growth).sum(axis=1))
         best = int(np.argmax(evidence))
 
-        ratio, shrink = ratios[best, 0], np.ones(len(prior))
-        shrink[: len(gains)] = 1 / growth[best]
+        ratio, shrink = _CAUTION * ratios[best, 0], np.ones(len(prior))
+        shrink[: len(gains)] = 1 / (1 + (ratio * gains) ** 2)
         directions = prior[:, None] * vt.T
-        mean = directions[:, : len(gains)] @ (
-            projected * (ratio**2 * gains / growth[best])[:, None]
-        )
+        filters = ratio**2 * gains * shrink[: len(gains)]
+        mean = directions[:, : len(gains)] @ (filters[:, None] * projected)
         place = np.empty((size, size), int)
         place[i, j] = place[j, i] = np.arange(len(i))
         entries = mean[:, 0] if parts == 1 else mean[:, 0] + 1j * mean[:, 1]

@@ -13,6 +13,7 @@ from faberlens.tensors import mode_sizes, to_complex
 _FITTED_ORDERS = (6, 10, 15, 20)
 _REACHES = 0.8 ** np.arange(21)  # of the distance to the nearest sensor
 _PLAUSIBLE = 3.0  # a loss of log evidence that does not rule a reach out
+_MARGIN = 1.25  # low orders show the bulk of a shape, and high ones its farthest point
 _DECISIVE = 30.0
 _SCANNED_READINGS = 1000
 
@@ -68,7 +69,7 @@ class Survey:
             regression = self._regression(centre, order)
             if best is None or order <= 10:
                 likeliest, widest = self._reach(regression)
-            posterior = regression.solve(widest)
+            posterior = regression.solve(min(_MARGIN * widest, 1))
             gain = np.inf if best is None else posterior.log_evidence - best.log_evidence
             best = posterior
             if gain < _PLAUSIBLE:

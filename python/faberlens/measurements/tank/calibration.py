@@ -50,6 +50,8 @@ def calibrate(measurement: Measurement) -> Rig:
     currents = tank.currents / np.abs(tank.currents).max()
     half_widths = tank.widths / (2 * tank.radius)
     size = np.abs(reference).max()
+    if size == 0 or (voltages[kept] / size) @ (reference / size) <= 0:
+        raise ValueError("voltages and reference have opposite signs, or nothing in common")
     reference = reference / size
 
     def wall_for(logs: RealArray, order: int) -> Wall:

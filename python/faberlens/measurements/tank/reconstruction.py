@@ -5,9 +5,13 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import shapely
 
+from faberlens._blas import one_blas_thread
 from faberlens._checks import as_sigma, contrast
-from faberlens.geometry.curve import Curve
+from faberlens._workers import limit_workers
+from faberlens.geometry.curve import Curve, outline
+from faberlens.geometry.rings import ring
 from faberlens.measurements.tank import outlines
 from faberlens.measurements.tank.calibration import Rig, calibrate
 from faberlens.measurements.tank.noise import drift_noise
@@ -47,6 +51,14 @@ class Reconstruction:
         """One of "conducting", "insulating" and, in an empty tank, "none"."""
         return "conducting" if self.sigma > 1 else "insulating" if self.sigma < 1 else "none"
 
+    @property
+    def centre(self) -> complex | None:
+        """The centroid of the outline, in metres."""
+        if self.curve is None:
+            return None
+        centroid = shapely.polygons(ring(outline(self.curve))).centroid
+        return complex(centroid.x, centroid.y)
+
     def plot(self, ax: "Axes | None" = None, truth: Any = None) -> "Axes":
         """Draw the tank, its electrodes and the outline.
 
@@ -68,6 +80,11 @@ def recover(measurement: Measurement, sigma: float | None = None) -> Reconstruct
             "expected a Measurement, from Measurement(tank, voltages, reference) or read_ktc2023, "
             f"not {type(measurement).__name__}"
         )
+    with limit_workers(1), one_blas_thread():
+        return _reconstruct(measurement, sigma)
+
+
+def _reconstruct(measurement: Measurement, sigma: float | None) -> Reconstruction:
     known = None if sigma is None else _as_contrast(sigma)
     tank = measurement.tank
     rig = calibrate(measurement)
@@ -95,7 +112,7 @@ def recover(measurement: Measurement, sigma: float | None = None) -> Reconstruct
     return Reconstruction(
         tank,
         outlines.to_curve(rows[0], tank.radius),
-        float(sigma),
+        float(np.real(sigma)),
         misfit(rig, found.single),
         1 / found.contents.gain - 1,
         fit_tensors(rig, found.noise, found.contents, tank.radius),

@@ -135,6 +135,8 @@ class Measurement:
                 raise ValueError(f"every reading of {name} is zero")
         present = np.count_nonzero(~np.isnan(self._voltages - self._reference))
         as_count(present, "the number of readings", 0, MAX_READINGS)
+        if present == 0:
+            raise ValueError("too few readings: none is present in both voltages and reference")
 
     @property
     def tank(self) -> Tank:

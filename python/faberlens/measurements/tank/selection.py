@@ -19,6 +19,7 @@ from faberlens.measurements.tank.tensor_fit import interior_part
 _DECISIVE = 40.0  # a fall of χ² that chance does not give, even after a search over the tank
 _STIFF, _LOOSE = BEND_PRIOR / 3, BEND_PRIOR * 3
 _FAINT = 4e-3  # of the reference: a rig's slow errors can pass for a signal this weak
+_AT_THE_WALL = 0.9
 _LEAST_SHARE = 0.025  # of the change: errors of the model itself can be fitted to this extent
 _PAIR_GAIN = 0.25  # χ² for each reading: errors that the noise model lacks grow with their number
 _UNEXPLAINED = 0.2  # of the change
@@ -93,7 +94,10 @@ def _first_disk(rig: Rig) -> Fit | None:
     is_faint = drift_noise(rig).size(rig.change - left) < _FAINT * level
     if _gain(noise, rig.change, left) < _DECISIVE:
         return None
-    return None if is_faint and noise.size(left) ** 2 > noise.size(rig.change) ** 2 / 2 else disk
+    is_vague = noise.size(left) ** 2 > noise.size(rig.change) ** 2 / 2
+    # A change at an electrode's contact looks like a speck in front of it.
+    is_speck = outlines.circle_around(disk.rows, 0j)[1] > _AT_THE_WALL
+    return None if is_faint and (is_vague or is_speck) else disk
 
 
 def _any_contrast(rig: Rig, disk: Fit) -> tuple[Fit, Fit]:

@@ -16,6 +16,7 @@ from faberlens.measurements.tank.rig import Tank, as_tank, for_each_electrode
 
 _REACH = 0.97
 _TOLERANCE = 1e-6
+_HIGHEST_ORDER = 256
 
 
 def simulate(
@@ -62,5 +63,4 @@ def _order_needed(shape: Any, radius: float) -> int:
             f"the inclusion reaches {reach * radius:.4g} m from the centre of a tank of radius "
             f"{radius:g} m; it must stay within {_REACH} of that radius"
         )
-    # Each harmonic is met twice, on the way to the inclusion and back.
-    return max(4, math.ceil(math.log(_TOLERANCE) / (2 * math.log(reach))))
+    return int(np.clip(math.ceil(math.log(_TOLERANCE) / math.log(reach)), 4, _HIGHEST_ORDER))
