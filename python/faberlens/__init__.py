@@ -1,5 +1,6 @@
 """Generalized polarization tensors of 2-D inclusions, and shape recovery from them."""
 
+from faberlens import studies
 from faberlens._checks import AccuracyWarning
 from faberlens.conformal.ellipse import equivalent_ellipse, modified_gpts
 from faberlens.conformal.map import ConformalMap
@@ -14,6 +15,7 @@ from faberlens.geometry import shapes
 from faberlens.geometry.boundary import Boundary
 from faberlens.geometry.curve import Curve
 from faberlens.geometry.metrics import hausdorff, iou
+from faberlens.identification import Dictionary
 from faberlens.io.outlines import read_outlines, write_outlines
 from faberlens.measurements import multistatic, tank
 from faberlens.plotting.fields import plot_field, plot_polarizability
@@ -29,6 +31,7 @@ __all__ = [
     "Boundary",
     "ConformalMap",
     "Curve",
+    "Dictionary",
     "GPTs",
     "Recovery",
     "conformal_map",
@@ -53,6 +56,7 @@ __all__ = [
     "read_outlines",
     "recover",
     "shapes",
+    "studies",
     "tank",
     "write_outlines",
 ]

@@ -1,0 +1,90 @@
+"""Every public object pickles, and its copy has the same public state."""
+
+import inspect
+import pickle
+from collections.abc import Mapping
+
+import numpy as np
+import pytest
+
+import faberlens as fl
+from faberlens.compat import sies
+
+
+def public_objects(module):
+    for name in getattr(module, "__all__", None) or dir(module):
+        value = getattr(module, name)
+        if inspect.ismodule(value):
+            if module is fl:
+                yield from public_objects(value)
+        elif callable(value) and not name.startswith("_") and "faberlens" in value.__module__:
+            yield value
+
+
+PUBLIC = [*public_objects(fl), *public_objects(sies)]
+
+
+@pytest.fixture(scope="module")
+def instances():
+    kite = fl.shapes.kite()
+    tensors, dictionary = fl.gpts(kite, 5, 4), fl.Dictionary.from_shapes({"kite": kite}, 5, 3)
+    pairs = np.eye(10) - np.roll(np.eye(10), 1, axis=0)
+    tank = fl.tank.Tank(4, np.arange(10) * 0.6, 0.5, pairs, pairs)
+    measurement = fl.tank.Measurement(tank, fl.tank.simulate(tank, kite, 0), fl.tank.simulate(tank))
+    study = fl.studies.noise(kite, 5, 3, 0.1, 1)
+    return [
+        fl.AccuracyWarning("missed"),
+        fl.Curve.from_function(lambda t: 2 * np.cos(t) + 1j * np.sin(t)),
+        fl.Curve.from_points(kite.sample(40) + 1e-3 * np.cos(np.arange(40) ** 2)),
+        fl.shapes.crescent(),
+        kite.discretize(64),
+        tensors,
+        fl.gpts(kite, 2 + 1j, 2),
+        fl.conformal_map(fl.shapes.ellipse()),
+        fl.recover(tensors, 5, "conformal"),
+        dictionary,
+        dictionary.match(tensors)[0],
+        tank,
+        measurement,
+        fl.tank.recover(measurement, sigma=0),
+        study,
+        study.results[0],
+        fl.studies.Failure(0, "ValueError: bad", "Traceback"),
+    ]
+
+
+def state(value):
+    """Plain values and arrays, reached through public attributes."""
+    if isinstance(value, fl.Curve):
+        return value.sample(50), value.corners
+    if isinstance(value, Mapping):
+        return {key: state(item) for key, item in value.items()}
+    if isinstance(value, (tuple, list)):
+        return [state(item) for item in value]
+    if isinstance(value, Exception):
+        return value.args
+    if type(value).__module__.startswith("faberlens"):
+        found = {name: getattr(value, name) for name in dir(value) if not name.startswith("_")}
+        return state({name: item for name, item in found.items() if not callable(item)})
+    return value
+
+
+def test_functions_and_classes():
+    for each in PUBLIC:
+        assert pickle.loads(pickle.dumps(each)) is each
+
+
+def test_an_instance_of_every_class(instances):
+    assert {each for each in PUBLIC if inspect.isclass(each)} <= set(map(type, instances))
+    for each in instances:
+        copy = pickle.loads(pickle.dumps(each))
+        assert type(copy) is type(each)
+        np.testing.assert_equal(state(copy), state(each))
+
+
+def test_the_operator():
+    operator = fl.np_operator(fl.shapes.kite().discretize(600))
+    density = np.cos(np.arange(600))
+    np.testing.assert_array_equal(
+        pickle.loads(pickle.dumps(operator)) @ density, operator @ density
+    )
