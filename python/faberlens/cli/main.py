@@ -13,9 +13,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from faberlens import __version__
-from faberlens.cli import gpts, info, multistatic, tank
+from faberlens.cli import demo, gpts, info, multistatic, paper, recover, tank
 
-COMMANDS = (gpts, multistatic, tank, info)
+COMMANDS = (demo, gpts, recover, multistatic, tank, paper, info)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -4,35 +4,41 @@ from typing import NamedTuple
 
 from faberlens.recovery.conformal import Series
 from faberlens.recovery.data import Data
-from faberlens.recovery.diagnosis import explains, relative_error
+from faberlens.recovery.diagnosis import misfit
 from faberlens.recovery.exact import estimate_strength, exact_series
 from faberlens.recovery.fit import Fit
 from faberlens.recovery.refine import refine
 
-_PERFECT = 1e-8
+_PERFECT, _CONVINCING = 1e-8, 0.01  # misfits
 
 
 class Formula(NamedTuple):
     series: Series
     strength: float
-    error: float
+    misfit: float
+    doubtful: bool = False
 
 
 def best_of(data: Data) -> Fit | Formula:
     formula = _formula(data)
     clean = not data.noise.evident
-    if formula is not None and clean and formula.error < _PERFECT:
+    if formula is not None and clean and formula.misfit < _PERFECT:
         return formula
     fit = refine(data)
     if formula is None:
         return fit
-    if not explains(fit):  # perhaps a local minimum, which another start avoids
+    if not fit.explains_data:  # perhaps a local minimum, which another start avoids
         second = refine(data._replace(strength=formula.strength), formula.series.outline())
-        if explains(second):
+        if second.explains_data or _misfit(data, second) < _misfit(data, fit):
             fit = second
-    if fit.data.noise.evident or relative_error(data, fit.outline, fit.strength) < formula.error:
+    poor = formula.misfit > _CONVINCING
+    if not clean or (poor and fit.data.noise.evident) or _misfit(data, fit) < formula.misfit:
         return fit
-    return formula
+    return formula._replace(doubtful=poor and not fit.explains_data)
+
+
+def _misfit(data: Data, fit: Fit) -> float:
+    return misfit(data, fit.outline, fit.strength)
 
 
 def _formula(data: Data) -> Formula | None:
@@ -41,4 +47,6 @@ def _formula(data: Data) -> Formula | None:
     series = exact_series(n1, n2, 0.5 / strength)
     if series is None or not (outline := series.outline()).is_valid:
         return None
-    return Formula(series, strength, relative_error(data, outline, strength))
+    if not outline.curve(0, 1).is_simple:
+        return None
+    return Formula(series, strength, misfit(data, outline, strength))

@@ -55,17 +55,22 @@ def sigma_of(strength: float) -> float:
 def prepare(tensors: GPTs, sigma: float | None, level: float | None) -> Data:
     """Orders that rounding has emptied, as it does far from the frame's centre, are dropped."""
     tensors = tensors.truncated(min(tensors.order, MAX_ORDER))
-    n1, n2 = to_complex(_symmetric(tensors.truncated(2)))
+    lowest = tensors.truncated(2)
+    n2 = to_complex(_symmetric(lowest))[1]
     size = float(n2[0, 0].real)
     if size == 0:
         cause = "N2[1,1] is zero" if tensors.local.any() else "they are all zero"
         raise ValueError(f"no shape has these tensors: {cause}")
-    centre = complex(tensors.centre + tensors.unit * n2[0, 1] / (2 * size))
     unit = abs(tensors.unit) * math.sqrt(abs(size) / (4 * math.pi))
-    leading = _symmetric(tensors.truncated(2).in_frame(centre, unit))
+    offset = complex(tensors.unit * n2[0, 1] / (2 * size))
+    noise = noise_of(tensors, tensors.centre, unit, level)
+    doubt = unit * noise.least_deviations()[1] / (8 * math.pi)
+    is_lost = doubt > 3 * unit and abs(offset) < 4 * doubt  # noise would put it anywhere
+    centre = tensors.centre + (0 if is_lost else offset)
+    leading = _symmetric(lowest.in_frame(centre, unit))
     strength = _first_guess(leading) if sigma is None else strength_of(sigma)
     if abs(strength) <= 1:
-        _require_possible(tensors.truncated(2), sigma, strength, level)
+        _require_possible(leading, sigma, strength, noise.least_deviations()[0])
         skew = abs(_skew(leading, strength))
         unit *= math.sqrt((1 - (skew * strength) ** 2) / (1 - skew**2) / abs(strength))
 
@@ -95,19 +100,17 @@ def _first_guess(leading: RealArray) -> float:
 
 
 def _require_possible(
-    tensors: GPTs, sigma: float | None, strength: float, level: float | None
+    leading: RealArray, sigma: float | None, strength: float, deviation: float
 ) -> None:
     """Every shape has N2[1,1] of the sign of σ − 1, and |N1[1,1]| < strength·N2[1,1]."""
-    n1, n2 = (values[0, 0] for values in to_complex(_symmetric(tensors)))
+    n1, n2 = (values[0, 0] for values in to_complex(leading))
     place = "at any sigma >= 0" if sigma is None else f"at sigma = {sigma:g}"
     if n2.real * strength < 0:
         raise ValueError(
             f"no shape has these tensors {place}: N2[1,1] has the wrong sign, that of a "
             f"conductivity {'above' if n2.real > 0 else 'below'} 1"
         )
-    noise = noise_of(tensors, tensors.centre, abs(tensors.unit), level)
-    deviation = math.sqrt(noise.axes(np.ones((1, 1), complex)).variances.max())
-    if abs(n1) > (1 + _BOUND_SLACK) * strength * n2.real + 10 * deviation:
+    if abs(n1) > (1 + _BOUND_SLACK) * strength * n2.real + 5 * deviation:
         raise ValueError(
             f"no shape has these tensors {place}: |N1[1,1]/N2[1,1]| is {abs(n1 / n2):.3g}, "
             f"and even a needle has only {abs(strength):.3g}"

@@ -8,14 +8,18 @@ from scipy.linalg import lapack
 
 from faberlens._types import RealArray
 from faberlens.recovery import prior
+from faberlens.recovery.contact import closing_rates
 from faberlens.recovery.data import Data
 from faberlens.recovery.model import Model, orthonormal_basis
 from faberlens.recovery.outline import Outline
 
-LOG_STRENGTH_DEVIATION = 3.0
+_LOG_STRENGTH_DEVIATION = 3.0
 _MOST_NODES = 448
 _DEFECT_PER_TOLERANCE = 30  # the tensors are far more accurate than the rule is on K[1]
 _ATTEMPTS = 10
+_BRAKE = 0.1  # closing a gap at one point is charged this share of the cost
+_FARTHEST = 50  # no coefficient or log |strength| of a sane step is larger
+_MODEL_ERROR = 1e-3  # what a smooth curve may leave of a jagged shape's tensors
 
 
 class Point(NamedTuple):
@@ -39,8 +43,9 @@ class Fit:
         self.data, self.order, self.tolerance = data, order, tolerance
         self.axes = data.noise.axes(orthonormal_basis(outline, order))
         self.weights = 1 / np.sqrt(self.axes.variances + (tolerance * strength) ** 2)
-        self.scales = np.append(prior.deviations(outline.bandwidth), LOG_STRENGTH_DEVIATION)
+        self.scales = np.append(prior.deviations(outline.bandwidth), _LOG_STRENGTH_DEVIATION)
         self.damping = 1.0
+        self._has_collided = False
         self._target = data.in_basis(self.axes.basis)
         self._nodes = 4 * outline.bandwidth
         self.point = self._resolved(self._evaluate(outline, strength))
@@ -58,9 +63,15 @@ class Fit:
         """Model less data, along the noise's axes."""
         return self.point.residuals[: len(self.weights)] / self.weights
 
-    def chi_square(self, tolerance: float) -> float:
+    @property
+    def explains_data(self) -> bool:
+        # Generous, since an inferred noise level is itself uncertain.
+        limit = 1.3 + 6 * math.sqrt(2 / len(self.weights))
+        return self.chi_square(_MODEL_ERROR, self.data.noise.leeway) < limit
+
+    def chi_square(self, tolerance: float, leeway: float = 1.0) -> float:
         """The mean squared error over its variance, were the tolerance this one."""
-        variances = self.axes.variances + (tolerance * self.strength) ** 2
+        variances = leeway * self.axes.variances + (tolerance * self.strength) ** 2
         return float(np.mean(self.errors**2 / variances))
 
     def successor(self, order: int, tolerance: float, bandwidth: int) -> "Fit":
@@ -82,20 +93,28 @@ class Fit:
 
     def descend(self, steps: int, progress: float) -> None:
         """Stop early once a lightly damped step gains less than `progress` of the cost."""
-        for _ in range(steps):
-            before = self.point.cost
-            if not self._step():
-                return
-            settled = before - self.point.cost < progress * before and self.damping < 3
+        path = [self.point]
+        while len(path) <= steps and self._step():
+            settled = self.point.cost > (1 - progress) * path[-1].cost and self.damping < 3
             self.point = self._resolved(self.point)
+            path.append(self.point)
             if settled:
-                return
+                break
+        # Each step was checked on chords only.
+        while len(path) > 1 and not path[-1].model.outline.curve(0, 1).is_simple:
+            path.pop()
+        self.point = path[-1]
+        self._nodes = self.point.model.nodes
 
     def _step(self) -> bool:
         start, jacobian = self.point, self.jacobian()
         hessian = jacobian.T @ jacobian
         gradient = jacobian.T @ start.residuals + start.unknowns
+        braking = None
         for _ in range(_ATTEMPTS):
+            if braking is None and self._has_collided:
+                braking = closing_rates(self.outline) * self.scales[:-1]
+                hessian[:-1, :-1] += _BRAKE * start.cost * (braking.T @ braking)
             factor, failed = lapack.dpotrf(hessian + (1 + self.damping) * np.eye(len(hessian)))
             gain = 0.0 if failed else self._try(jacobian, factor, gradient)
             if gain > 0:
@@ -137,7 +156,10 @@ class Fit:
     def _at(self, unknowns: RealArray) -> Point | None:
         values = unknowns * self.scales
         outline = Outline(values[:-1].view(complex))
-        if values[-1] < -40 or not outline.is_valid:
+        if np.abs(values).max() > _FARTHEST:
+            return None
+        if not outline.is_valid:
+            self._has_collided = True
             return None
         if self.data.strength_known:
             return self._evaluate(outline, self.strength)
@@ -158,5 +180,4 @@ class Fit:
         return point
 
     def _whitened(self, values: RealArray) -> RealArray:
-        turned = values if self.axes.rotation is None else self.axes.rotation @ values
-        return (turned.T * self.weights).T
+        return (self.axes.turned(values).T * self.weights).T

@@ -1,14 +1,11 @@
 """`recover`: checks the request, runs one method and words its result."""
 
-import contextlib
-import functools
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from faberlens._blas import one_blas_thread
 from faberlens._checks import as_real, as_sigma
 from faberlens.conformal.ellipse import equivalent_ellipse
 from faberlens.recovery import diagnosis, uncertainty
@@ -24,7 +21,7 @@ from faberlens.tensors import GPTs
 
 PAPER_METHODS = ("disk", "ellipse", "conformal")
 METHODS = (*PAPER_METHODS, "exact", "refine", "auto")
-_POOR_MISFIT = 0.1
+_POOR_MISFIT = 0.3
 
 
 def recover(
@@ -47,16 +44,17 @@ def recover(
     if noise is not None and (noise := as_real(noise, "noise")) < 0:
         raise ValueError(f"noise is a standard deviation and must not be negative, not {noise}")
 
-    with _one_blas_thread():
+    with one_blas_thread():
         data = prepare(tensors, sigma, noise)
         notes = []
-        if data.order < min(tensors.order, MAX_ORDER):
+        if data.order < min(tensors.order, MAX_ORDER) and not data.noise.evident:
             notes.append(f"orders above {data.order} are lost in rounding and were not used")
         if method not in ("refine", "auto") or abs(data.strength) > 1:
             shape, strength = _by_formula(data, method, formula)
             return _from_formula(data, shape, strength, sigma, method, notes)
         found = refine(data) if method == "refine" else best_of(data)
         if isinstance(found, Formula):
+            notes += [diagnosis.UNEXPLAINED] * found.doubtful
             return _from_formula(data, found.series, found.strength, sigma, method, notes)
         notes += diagnosis.fit_warnings(found, found.data.noise is not data.noise)
         return _from_fit(found, sigma, method, notes)
@@ -89,18 +87,6 @@ def _as_conductivity(value: Any, method: str) -> float:
     if sigma < 0 and method not in ("exact", "auto"):
         raise ValueError(f'"{method}" needs sigma >= 0; for a negative one use "exact"')
     return sigma
-
-
-@functools.cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextlib.contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """On matrices this small, threads cost several times what they save."""
-    with _thread_pools().limit(limits=1, user_api="blas"):
-        yield
 
 
 def _by_formula(data: Data, method: str, formula: str) -> tuple[Series | Perturbation, float]:

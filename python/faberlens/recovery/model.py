@@ -25,13 +25,6 @@ def packed(matrix: RealArray) -> RealArray:
     return ((matrix[rows, columns] + matrix[columns, rows]).T * (factors / 2)).T
 
 
-def unpacked(vector: RealArray, size: int) -> RealArray:
-    rows, columns, factors = _upper_triangle(size)
-    matrix = np.empty((size, size))
-    matrix[rows, columns] = matrix[columns, rows] = vector / factors
-    return matrix
-
-
 def pair_products(values: RealArray) -> RealArray:
     """values[i]·values[j] for each entry of a packed matrix."""
     rows, columns, _ = _upper_triangle(len(values))

@@ -22,6 +22,9 @@ class Axes(NamedTuple):
     rotation: RealArray | None
     variances: RealArray
 
+    def turned(self, values: RealArray) -> RealArray:
+        return values if self.rotation is None else self.rotation @ values
+
 
 class EntryNoise(NamedTuple):
     """Independent errors of level·profile[m]·profile[n] in the N1 and N2 of some frame.
@@ -39,6 +42,11 @@ class EntryNoise(NamedTuple):
     @property
     def white_level(self) -> float | None:
         return self.level if self.is_white and self.evident else None
+
+    @property
+    def leeway(self) -> float:
+        """A factor on the variances: a relative profile is only a rough picture of real errors."""
+        return 1.0 if self.is_white else 6.0
 
     def axes(self, basis: ComplexArray) -> Axes:
         order = len(basis)
@@ -68,6 +76,7 @@ class CorrelatedNoise(NamedTuple):
     change: ComplexArray
     evident: bool = True
     white_level: None = None
+    leeway: float = 1.0
 
     def axes(self, basis: ComplexArray) -> Axes:
         order = len(basis)

@@ -1,0 +1,35 @@
+"""Every method on the paper's four shapes, for docs/recovery.md.
+
+python bench/studies/recovery_examples.py
+"""
+
+import numpy as np
+
+import faberlens as fl
+
+CONDUCTING, INSULATING = (5, 50, np.inf), (1 / 5, 1 / 50, 0)
+CASES = {
+    "kite": CONDUCTING,
+    "asymmetric": INSULATING,
+    "straight": INSULATING,
+    "crescent": CONDUCTING,
+}
+METHODS = "disk", "ellipse", "conformal", "exact", "auto"
+
+
+def main() -> None:
+    print("shape, sigma", *METHODS, "order 12", "order 30", "sigma unknown", "estimate", sep=" | ")
+    for name, sigmas in CASES.items():
+        truth = getattr(fl.shapes, name)()
+        for sigma in sigmas:
+            tensors = fl.gpts(truth, sigma, 30)
+            low = tensors.truncated(6)
+            results = [fl.recover(low, sigma, method) for method in METHODS]
+            results += [fl.recover(tensors.truncated(order), sigma) for order in (12, 30)]
+            results.append(fl.recover(low))
+            scores = [f"{fl.iou(result.curve, truth):.3f}" for result in results]
+            print(f"{name}, {sigma:g}", *scores, f"{results[-1].sigma:.4g}", sep=" | ")
+
+
+if __name__ == "__main__":
+    main()
