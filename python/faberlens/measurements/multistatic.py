@@ -74,7 +74,7 @@ def estimate(
             f"voltages must have shape (sources, receivers) = {(len(sources), len(receivers))}, "
             f"not {readings.shape}"
         )
-    least_order = 1 if order is None else as_order(order, _MAX_ORDER)
+    least_order = 2 if order is None else as_order(order, _MAX_ORDER)
     _require_readings(readings, sources, receivers, least_order)
     if not np.nan_to_num(readings).any():
         raise ValueError("every voltage is zero: there is no inclusion to estimate")
@@ -84,14 +84,16 @@ def estimate(
         middle = survey.find_centre(None if centre is None else _as_place(centre))
         posterior, reach = survey.fit(middle, least_order)
     clearance = survey.clearance(middle)
-    tensors = posterior.tensors(middle, clearance, order, _MAX_CHOSEN_ORDER)
+    if order is None:
+        order = min(posterior.supported_order(), _MAX_CHOSEN_ORDER)
+    tensors = posterior.tensors(middle, clearance, order)
     # No passive inclusion of capacity γ has |N2[1,1]| above 4πγ².
     if mode_sizes(tensors.local)[0] > 4 * np.pi and not np.iscomplexobj(readings):
         raise ValueError(
             "the voltages need an inclusion that reaches past the nearest sensor: a sensor is "
             "inside the inclusion, or the voltages are not the changes due to unit sources"
         )
-    if not posterior.shows_anything():
+    if posterior.visible_order() == 0:
         warn_accuracy("no inclusion stands out of the noise; the tensors are no better than 0")
     elif reach > 0.99 and tensors.order > 1:
         warn_accuracy(

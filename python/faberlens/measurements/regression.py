@@ -12,6 +12,8 @@ from faberlens.tensors import GPTs, mode_sizes
 _ROUNDING = 1e-15  # no reading is better than this, relative to their root mean square
 _CAUTION = 3.0  # widens the prior: true tensors gather on the diagonal, and it does not
 _SIGNIFICANT = 2.0  # standard deviations by which N2[m, m] must differ from 0
+_VISIBLE = 5.0  # the same, for the largest of some hundred entries
+_MIXED = 10.0  # the growth of the first order's deviation that marks a limited view
 
 
 def unknowns(order: int) -> int:
@@ -32,19 +34,32 @@ def symmetric_design(left: RealArray, right: RealArray) -> RealArray:
 class Posterior(NamedTuple):
     matrix: Array
     spread: RealArray  # (size, size, draws): its product with itself is the covariance
+    floors: RealArray  # the deviation of each entry, were all the others known
     log_evidence: float
 
-    def shows_anything(self) -> bool:
-        deviations = np.linalg.norm(self.spread, axis=2)
-        return bool((np.abs(self.matrix) > 2 * _SIGNIFICANT * deviations).any())
+    def scaled(self, factor: float) -> "Posterior":
+        return Posterior(
+            factor * self.matrix, factor * self.spread, factor * self.floors, self.log_evidence
+        )
 
-    def tensors(self, centre: complex, unit: complex, order: int | None, most: int) -> GPTs:
-        """Up to `order`, or to the last order, at most `most`, that stands out of the noise."""
+    def visible_order(self) -> int:
+        """The highest order of an entry that leaves a mark on the readings; 0 if none does."""
+        rows = np.flatnonzero((np.abs(self.matrix) > _VISIBLE * self.floors).any(axis=1))
+        return int(rows.max(initial=-1)) // 2 + 1
+
+    def supported_order(self) -> int:
+        """The last order whose N2[m, m] stands out of the noise, and at least 2.
+
+        A limited view determines only mixtures of orders, so there every visible one is kept.
+        """
+        if np.any(np.linalg.norm(self.spread[:2, :2], axis=2) > _MIXED * self.floors[:2, :2]):
+            return max(2, self.visible_order())
+        diagonal = self.spread.diagonal().T
+        deviations = np.linalg.norm(diagonal[0::2] + diagonal[1::2], axis=1)
+        return max(2, int(np.cumprod(mode_sizes(self.matrix) > _SIGNIFICANT * deviations).sum()))
+
+    def tensors(self, centre: complex, unit: complex, order: int) -> GPTs:
         sizes = mode_sizes(self.matrix)
-        if order is None:
-            diagonal = self.spread.diagonal().T
-            deviations = np.linalg.norm(diagonal[0::2] + diagonal[1::2], axis=1)
-            order = max(1, int(np.cumprod(sizes > _SIGNIFICANT * deviations)[:most].sum()))
         size = 2 * order
         spread = self.spread[:size, :size].reshape(size**2, -1)
         variances = (spread**2).sum(axis=1).reshape(order, 2, order, 2).sum(axis=(1, 3))
@@ -103,4 +118,5 @@ class Regression:
         place[i, j] = place[j, i] = np.arange(len(i))
         entries = mean[:, 0] if parts == 1 else mean[:, 0] + 1j * mean[:, 1]
         spread = directions * (ratio * np.sqrt(variances[best] * shrink))
-        return Posterior(entries[place], spread[place], float(evidence[best]))
+        floors = np.sqrt(variances[best]) / (np.linalg.norm(self._design, axis=0) + 1e-150)
+        return Posterior(entries[place], spread[place], floors[place], float(evidence[best]))

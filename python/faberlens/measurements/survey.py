@@ -75,8 +75,7 @@ class Survey:
             if gain < _PLAUSIBLE:
                 break
         assert best is not None
-        scaled = best._replace(matrix=best.matrix * self._scale, spread=best.spread * self._scale)
-        return scaled, likeliest
+        return best.scaled(self._scale), likeliest
 
     def _reach(self, regression: Regression) -> tuple[float, float]:
         """The likeliest radius of the inclusion, and the largest plausible one."""

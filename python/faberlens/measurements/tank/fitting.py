@@ -91,8 +91,7 @@ def fit(
 
     @functools.lru_cache(maxsize=1)
     def respond(step: tuple[float, ...]) -> tuple[Response, float]:
-        response = Response(rig, rows_at(np.array(step)))
-        return response, float((1 + noise.drift(rig.change)) / (1 + noise.drift(response.signal)))
+        return _respond(rig, noise, rows_at(np.array(step)))
 
     def residuals(step: RealArray) -> RealArray:
         rows = rows_at(step)
@@ -118,6 +117,14 @@ def fit(
         xtol=1e-4,
         max_nfev=40,
     )
-    response, gain = respond(tuple(found.x))
-    residual = rig.change - gain * response.signal
-    return Fit(rows_at(found.x), free, response.transfer, gain, residual, 2 * found.cost)
+    return as_fit(rig, noise, rows_at(found.x), free, 2 * found.cost)
+
+
+def as_fit(rig: Rig, noise: Noise, rows: RealArray, free: Mask, cost: float = np.inf) -> Fit:
+    response, gain = _respond(rig, noise, rows)
+    return Fit(rows, free, response.transfer, gain, rig.change - gain * response.signal, cost)
+
+
+def _respond(rig: Rig, noise: Noise, rows: RealArray) -> tuple[Response, float]:
+    response = Response(rig, rows)
+    return response, float((1 + noise.drift(rig.change)) / (1 + noise.drift(response.signal)))

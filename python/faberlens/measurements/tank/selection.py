@@ -11,7 +11,14 @@ import numpy as np
 from faberlens._types import Mask, RealArray
 from faberlens.measurements.tank import outlines
 from faberlens.measurements.tank.calibration import Rig
-from faberlens.measurements.tank.fitting import BEND_PRIOR, Fit, best_disk, fit, free_parameters
+from faberlens.measurements.tank.fitting import (
+    BEND_PRIOR,
+    Fit,
+    as_fit,
+    best_disk,
+    fit,
+    free_parameters,
+)
 from faberlens.measurements.tank.noise import Noise, drift_noise, reading_weights, rig_noise
 from faberlens.measurements.tank.outlines import CONTRAST, HIGHEST_BEND
 from faberlens.measurements.tank.tensor_fit import interior_part
@@ -26,8 +33,8 @@ _UNEXPLAINED = 0.2  # of the change
 
 
 class Explanation(NamedTuple):
-    single: Fit  # the best one inclusion
-    contents: Fit  # the same, or two if those are better
+    single: Fit  # the inclusion to report
+    contents: Fit  # the same, or the pair that it belongs to
     noise: Noise
     doubt: str | None  # why one inclusion does not explain the data
 
@@ -47,11 +54,16 @@ def explain(rig: Rig, known_contrast: float | None) -> Explanation | None:
 
     pair = _winning_pair(rig, disk, plain, single)
     if pair is not None:
+        noise = rig_noise(rig, pair.transfer, pair.residual)
+        rows = [row for row in pair.rows if known_contrast in (None, row[CONTRAST])]
+        alone = [as_fit(rig, noise, row[None], plain.free) for row in rows]
+        stronger = min(alone, key=lambda each: misfit(rig, each))
         doubt = (
-            f"there is more than one inclusion: this outline leaves {misfit(rig, plain):.1%} of "
-            f"the change unexplained, and two outlines leave {misfit(rig, pair):.1%}"
+            f"there is more than one inclusion: the best single outline leaves "
+            f"{misfit(rig, plain):.1%} of the change unexplained, and two leave "
+            f"{misfit(rig, pair):.1%}; the outline given is the stronger of the two"
         )
-        return Explanation(plain, pair, rig_noise(rig, pair.transfer, pair.residual), doubt)
+        return Explanation(stronger, pair, noise, doubt)
     noise = rig_noise(rig, single.transfer, single.residual)
     if _leaves_a_signal(rig, single):
         doubt = (

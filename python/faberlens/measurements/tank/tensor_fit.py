@@ -23,7 +23,8 @@ def fit_tensors(rig: Rig, noise: Noise, contents: Fit, tank_radius: float) -> GP
     taylor = frame_change(FIELD_ORDER, centre, reach)[:, :_SIZE].T / basis_norms(FIELD_ORDER)
     dressed = _fit(rig, noise, taylor @ rig.wall.fields, rig.change / contents.gain, 1.0)
     free = _without_reflections(dressed, taylor @ rig.wall.reflection @ taylor.T)
-    return free.tensors(centre * tank_radius, reach * tank_radius, None, _HIGHEST_ORDER)
+    order = min(free.supported_order(), _HIGHEST_ORDER)
+    return free.tensors(centre * tank_radius, reach * tank_radius, order)
 
 
 def interior_part(rig: Rig, noise: Noise, residual: RealArray) -> RealArray:
