@@ -2,12 +2,16 @@
 
 import contextlib
 import contextvars
+import functools
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from faberlens import _core
 from faberlens._checks import as_count
+from faberlens._types import Array
 
 MAX_WORKERS = 1024
 
@@ -48,6 +52,18 @@ def limit_workers(workers: int | None) -> Iterator[None]:
         _limit.reset(token)
 
 
+def interruptibly(lapack_call: Callable[..., Any], matrix: Array, *others: Array) -> Any:
+    """LAPACK sees no signals, so a long call runs on a thread while this one waits for Ctrl-C."""
+    if len(matrix) < 1000:
+        return lapack_call(matrix, *others)
+    executor = ThreadPoolExecutor(1)
+    try:
+        return executor.submit(lapack_call, matrix, *others).result()
+    finally:
+        executor.shutdown(wait=False)
+
+
+@functools.cache
 def usable_memory() -> int:
     """Bytes of physical memory, or the container's share of it."""
     total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")

@@ -50,6 +50,12 @@ def test_a_conductor_is_level_right_into_its_corners(curve):
     assert np.ptp(fl.potential(curve, np.inf, [1, 0.3j], on_it)) < 1e-9
 
 
+@pytest.mark.parametrize("distance", [0, 1e-14, 1e-12, 1e-9, 1e-5])
+def test_a_conductor_is_level_just_inside_a_corner(distance):
+    inside = 1 + 1j - distance * np.exp(1j * np.linspace(0, np.pi / 2, 5))
+    assert np.abs(fl.potential(fl.shapes.rectangle(2, 2), np.inf, [1], inside)).max() < 1e-10
+
+
 def test_corners_against_the_conformal_map():
     square = fl.shapes.rectangle()
     with pytest.warns(fl.AccuracyWarning, match="truncation"):

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.interpolate import CubicSpline
 
 import faberlens as fl
 from exact import dual_gap, ellipse_gpts, gap, two_disks_polarizability
+from faberlens.geometry.curve import curve_from_spline
 
 TEN = np.exp(1j * np.radians(10))
 HARD = {
@@ -41,12 +43,11 @@ def test_the_airfoil(shared, kind):
     assert dual_gap(fl.gpts(foil, 5, 6), fl.gpts(foil, 1 / 5, 6)) < 1e-9
 
 
-@pytest.mark.parametrize(
-    ("sigma", "tol"), [(5, 1e-10), (0, 1e-10), (np.inf, 1e-10), (-3 + 1j, 1e-10)]
-)
-def test_aspect_ratio_1000(sigma, tol):
-    tensors = fl.gpts(fl.shapes.ellipse(1, 1e-3), sigma, 4, tol)
-    assert gap(tensors, ellipse_gpts(1, 1e-3, sigma, 4)) < min(tol, 10 * tensors.error)
+@pytest.mark.parametrize("order", [2, 6])
+@pytest.mark.parametrize("sigma", [5, 0, np.inf, -3 + 1j])
+def test_aspect_ratio_1000(sigma, order):
+    tensors = fl.gpts(fl.shapes.ellipse(1, 1e-3), sigma, order)
+    assert gap(tensors, ellipse_gpts(1, 1e-3, sigma, order)) < min(1e-10, 10 * tensors.error)
 
 
 @pytest.mark.parametrize(("shift", "scale"), [(0, 1e-9), (0, 1e9), (4e6j, 1), (1e-2, 1e-9)])
@@ -64,6 +65,21 @@ def test_two_disks(space, sigma):
     disks = [fl.shapes.disk(), fl.shapes.disk().transformed(2 + space, angle=1)]
     expected = np.diag(two_disks_polarizability(2 + space, sigma))
     assert_allclose(fl.gpts(disks, sigma, 1).matrix, expected, atol=1e-10 * abs(expected.trace()))
+
+
+def test_inclusions_far_apart_do_not_interact():
+    shapes = [fl.shapes.kite(), fl.shapes.rectangle().transformed(1e5)]
+    apart = sum(fl.gpts(shape, 5, 3).matrix for shape in shapes)
+    assert gap(fl.gpts(shapes, 5, 3), fl.GPTs.from_matrix(apart)) < 1e-9
+
+
+def test_a_spline_of_more_pieces_than_a_mesh_may_have():
+    t = np.linspace(0, 2 * np.pi, 30_001)
+    z = np.append(fl.shapes.kite().sample(30_000), fl.shapes.kite().sample(1))
+    spline = curve_from_spline(CubicSpline(t, z, bc_type="periodic"))
+    assert gap(fl.gpts(spline, 5, 3), fl.gpts(fl.shapes.kite(), 5, 3)) < 1e-10
+    with pytest.raises(ValueError, match="past the limit"):
+        fl.gpts(fl.Curve.polygon(z), 5, 3)
 
 
 def coated_disk(core, shell, radius, order):

@@ -1,11 +1,11 @@
 """faberlens gpts"""
 
 import argparse
-import os
 from typing import Any
 
 from faberlens import gpts, read_outlines
 from faberlens.cli.options import Report, add_command, parse_sigma
+from faberlens.cli.outputs import refuse_overwriting
 from faberlens.geometry.nesting import depths, parents
 
 _LISTED_CURVES = 8
@@ -36,8 +36,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> Report:
     curves = read_outlines(args.outline, kind=args.kind)
-    if args.output and os.path.exists(args.output) and os.path.samefile(args.output, args.outline):
-        raise ValueError(f"the output would overwrite the outline {args.outline}")
+    refuse_overwriting([args.output], [args.outline])
     sigmas = args.sigma
     if len(sigmas) == 1:
         sigmas = [1.0 if depth % 2 else sigmas[0] for depth in depths(parents(curves))]

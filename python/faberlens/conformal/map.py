@@ -26,6 +26,7 @@ from faberlens._types import Array, ComplexArray
 from faberlens.conformal.faber import faber_polynomials, in_faber_basis, normalized_grunsky
 from faberlens.conformal.fpts import unit_fpts
 from faberlens.geometry.curve import Curve, curve_from_fourier, outline
+from faberlens.geometry.rings import coordinates, ring
 from faberlens.tensors import GPTs, to_complex
 
 MAX_TERMS = 2**16
@@ -102,7 +103,7 @@ class ConformalMap:
         if np.any(failed := misses > slack * np.maximum(1, np.abs(targets))):
             first = points.ravel()[failed][0]
             edge = outline(self.curve, 1e-7, first)
-            if shapely.contains_xy(shapely.polygons(np.column_stack([edge.real, edge.imag])), 0, 0):
+            if shapely.contains_xy(shapely.polygons(ring(edge)), 0, 0):
                 raise ValueError(f"z = {first:.6g} is inside the curve, where there is no inverse")
             warn_accuracy(f"the inverse reached an accuracy of only {misses.max():.1e}")
         return (self._gamma * v).reshape(points.shape)[()]
@@ -169,8 +170,8 @@ class ConformalMap:
         grid = np.exp(depths)[:, None] * circle
         damped = self._scaled[1:] * np.exp(-depths[:, None] * np.arange(1, len(self._scaled)))
         images = (grid + np.fft.fft(np.pad(damped, ((0, 0), (1, 0))), count)).ravel()
-        tree = KDTree(np.column_stack([images.real, images.imag]))
-        nearest = tree.query(np.column_stack([targets.real, targets.imag]), k=4)[1]
+        tree = KDTree(coordinates(images))
+        nearest = tree.query(coordinates(targets), k=4)[1]
 
         v, misses = np.ones_like(targets), np.full(len(targets), np.inf)
         for starts in nearest.T:  # a start on the wrong side of a thin shape leads nowhere

@@ -7,9 +7,10 @@ gives w at each node, and then a_k = −∮ w^k dz/(2πik) needs no derivative o
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre, polynomial
+from numpy.polynomial import polynomial
 
 from faberlens._checks import as_count, as_tolerance, warn_accuracy
+from faberlens._progress import Progress
 from faberlens._types import Array, ComplexArray
 from faberlens.conformal.map import MAX_TERMS, ConformalMap
 from faberlens.forward.harmonics import Monomials
@@ -19,8 +20,6 @@ from faberlens.forward.refinement import resolve_twice
 from faberlens.forward.scene import Scene, as_shapes
 from faberlens.forward.system import Densities
 from faberlens.geometry.curve import Curve
-from faberlens.geometry.gauss import gauss_rule
-from faberlens.geometry.paths import cut_evenly
 from faberlens.tensors import to_complex
 
 _TERMS_WITH_CORNERS, _TERMS_IF_SMOOTH = 2048, 16384
@@ -52,7 +51,8 @@ def conformal_map(curve: Curve, tol: float = 1e-10, max_terms: int | None = None
         max_terms = _TERMS_WITH_CORNERS if cornered else _TERMS_IF_SMOOTH
     max_terms = as_count(max_terms, "max_terms", 2, MAX_TERMS)
     scene, monomials = Scene(as_shapes(curve)), Monomials(2, 0, 0, 1)
-    solutions = resolve_twice(scene, _INSULATOR, lambda s: monomials.traces(s)[0], 2, 0.1 * tol)
+    with Progress():
+        solutions = resolve_twice(scene, _INSULATOR, lambda s: monomials.traces(s)[0], 2, 0.1 * tol)
     coarse, fine = (_correspondence(*solution, monomials, tol) for solution in solutions)
 
     terms = min(max_terms, _TERMS_WITH_CORNERS if cornered else 64)
@@ -98,16 +98,9 @@ def _coefficients(boundary: _Correspondence, terms: int) -> Array:
     """a_k/γ^(k+1) for k below `terms`."""
     gamma, centre, panels, v = boundary
     phases = terms * np.abs(np.diff(v, axis=1)).sum(axis=1)
-    owners, starts, ends = cut_evenly(np.ceil(phases / _PHASE_PER_PANEL + 1e-9).astype(int))
-    rule = gauss_rule(_FINE_ORDER)
-    t = rule.on(2 * starts - 1, 2 * ends - 1)
-
-    def on_finer_panels(values: Array) -> Array:
-        series = (values @ panels.rule.to_legendre)[owners].T[..., None]
-        return legendre.legval(t, series, tensor=False)
-
-    points = on_finer_panels(v).ravel()
-    steps = (on_finer_panels(panels.dz) * (ends - starts)[:, None] * rule.weights).ravel()
+    counts = 1 + (phases // _PHASE_PER_PANEL).astype(int)
+    finer, v = panels.subdivided(v, counts, _FINE_ORDER)
+    points, steps = v.ravel(), finer.steps.ravel()
     # v^(a·side + b) for all a and b at once, as a matrix product.
     side = int(np.ceil(np.sqrt(terms)))
     sums = np.zeros((side, side), complex)

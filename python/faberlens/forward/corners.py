@@ -130,12 +130,10 @@ class Ladder:
             )
 
         # Axes: side, level, node. Tips reach from the corner to each size, rings from half of it.
-        integral = np.polynomial.legendre.legint(rule.to_legendre, lbnd=-1, axis=1)
-        integral = integral @ np.polynomial.legendre.legvander(rule.nodes, order).T
         tip_slopes, ring_slopes = derivative(0 * sizes, 1), derivative(sizes / 2, 1)
         ring_starts = (tip_slopes - ring_slopes) @ rule.weights
-        self._tips = Panels(tip_slopes @ integral, tip_slopes)
-        self._rings = Panels(ring_starts[..., None] + ring_slopes @ integral, ring_slopes)
+        self._tips = Panels(tip_slopes @ rule.running_sums, tip_slopes)
+        self._rings = Panels(ring_starts[..., None] + ring_slopes @ rule.running_sums, ring_slopes)
         self._level, self._order, self.depth = _level(order, 2), order, depth
         self._kernels = self._level_kernels(derivative(sizes / 2, 2))
         chords = ring_starts[:, -1]

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 from scipy import fft
-from scipy.spatial import KDTree
 
 from faberlens._checks import (
     MAX_NODES,
@@ -23,9 +22,10 @@ from faberlens._checks import (
     as_tolerance,
     warn_accuracy,
 )
+from faberlens._progress import Progress
 from faberlens._types import Array, ComplexArray, RealArray
 from faberlens._workers import limit_workers
-from faberlens.forward.layers import panel_layer, plain_layer
+from faberlens.forward.layers import nearest_points, panel_layer, plain_layer
 from faberlens.forward.nodal import NodalSystem
 from faberlens.forward.panel_system import PanelSystem
 from faberlens.forward.refinement import resolve_twice
@@ -38,6 +38,7 @@ from faberlens.tensors import frame_change
 
 _LEAST_CLEARANCE = 1e-14
 _PROBES = 1000
+_TARGETS_PER_PANEL = 30
 _MIXED_NODES = 4096
 
 _Data = Callable[[System], RealArray]
@@ -77,7 +78,7 @@ def potential(
     """
     alpha, tol, points = as_background(alpha), as_tolerance(tol), as_targets(targets)
     as_count(points.size, "the number of targets", 0, 10 * MAX_NODES)
-    with limit_workers(workers):
+    with limit_workers(workers), Progress():
         scene = Scene([_as_curve_if_smooth(each) for each in as_shapes(shape)])
         sigmas = scene.conductivities(sigma)
         taus = scene.contrasts(sigmas)
@@ -89,7 +90,8 @@ def potential(
         size = 2 * np.abs(local).sum()
 
         def conjugate(system: System) -> RealArray:
-            return (background(-1j * local / size, system.nodes.points) * system.scales)[:, None]
+            values = background(-1j * local / size, system.nodes.points) * system.scales
+            return system.without_constants(values[:, None])
 
         zeta = ((points - scene.centre) / scene.unit).ravel()
         solve = _on_panels if len(scene.curves) == len(scene.shapes) else _on_nodes
@@ -121,7 +123,9 @@ def _on_panels(
 
     def layer(system: PanelSystem, solved: Densities, at: ComplexArray) -> tuple[Array, RealArray]:
         panels, mu = system.unfolded(solved, taus[0], clearances)
-        return panel_layer(panels, mu[..., 0], at, 0.01 * tol)
+        # Shorter panels have fewer close targets, which cost the most.
+        counts = 1 + (panels.lengths * np.sqrt(len(at)) / _TARGETS_PER_PANEL).astype(int)
+        return panel_layer(*panels.subdivided(mu[..., 0], counts, mu.shape[1]), at, 0.01 * tol)
 
     values, distances = layer(*fine, targets)
     count = min(_PROBES, len(targets))
@@ -136,9 +140,7 @@ def _clearances(corners: ComplexArray, targets: ComplexArray) -> RealArray:
     near = targets[np.abs(targets) < 3] if len(corners) else corners
     if not len(near):
         return np.ones(len(corners))
-    tree = KDTree(near.view(float).reshape(-1, 2), 64, compact_nodes=False, balanced_tree=False)
-    distances = tree.query(np.column_stack([corners.real, corners.imag]))[0]
-    return np.maximum(distances, _LEAST_CLEARANCE)
+    return np.maximum(nearest_points(near, corners)[0], _LEAST_CLEARANCE)
 
 
 def _on_nodes(

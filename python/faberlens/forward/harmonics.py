@@ -33,11 +33,8 @@ class Harmonics:
         """Values and fluxes at the nodes, scaled as the system's vectors are."""
         nodes, scales = system.nodes, system.scales[:, None]
         values, fluxes = self._function(self._centre + self._unit * nodes.points, nodes.normals)
-        # Constants have no effect, and a large one would hide the rest from the tolerance.
-        values = values - np.average(values, axis=0, weights=nodes.weights)
-        return np.ascontiguousarray(values * scales), np.ascontiguousarray(
-            fluxes * (scales * self._unit)
-        )
+        values, fluxes = np.ascontiguousarray([values * scales, fluxes * (scales * self._unit)])
+        return system.without_constants(values), fluxes
 
     def sizes(self, matrices: Array) -> RealArray:
         return np.abs(matrices.diagonal(0, -2, -1))
@@ -63,7 +60,11 @@ class Monomials(Harmonics):
     def traces(self, system: System) -> tuple[RealArray, RealArray]:
         points, normals = system.nodes.points, system.nodes.normals
         points = points - self._pivot if self._pivot else points
-        return _core.harmonic_traces(points, normals, system.scales, self.degree, resolve_workers())
+        values, fluxes = _core.harmonic_traces(
+            points, normals, system.scales, self.degree, resolve_workers()
+        )
+        # A lone curve is at the centre of the frame, so its constants are small.
+        return (system.without_constants(values) if len(system.counts) > 1 else values), fluxes
 
     def sizes(self, matrices: Array) -> RealArray:
         # Halved, since an entry of N1 or N2 sums two of the interleaved matrix.

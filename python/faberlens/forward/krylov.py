@@ -13,7 +13,7 @@ import numpy as np
 from faberlens import _core
 from faberlens._progress import Progress
 from faberlens._types import Array, IndexArray, RealArray
-from faberlens._workers import resolve_workers
+from faberlens._workers import resolve_workers, usable_memory
 
 Operator = Callable[[RealArray], RealArray]
 
@@ -33,7 +33,8 @@ class Outcome(NamedTuple):
 
 def basis_columns(rows: int) -> int:
     """How many columns a basis may hold before the solver restarts."""
-    return min(max(BASIS_BYTES // (8 * rows), _FEWEST_COLUMNS), _MOST_COLUMNS)
+    budget = min(BASIS_BYTES, usable_memory() // 3)
+    return min(max(budget // (8 * rows), _FEWEST_COLUMNS), _MOST_COLUMNS)
 
 
 class Arnoldi:
@@ -132,7 +133,7 @@ class _Solver:
         limit = budget or basis_columns(len(self._basis.blocks[0]))
         pending = np.arange(len(self._taus) if self._basis.width else 0)
         history: list[float] = []
-        with Progress("solving") as progress:
+        with Progress() as progress:
             while len(pending := self._cycle(pending, limit, progress)):
                 history.append(self._residuals[pending].max())
                 stalled = len(history) > 2 and not history[-1] < 0.5 * history[-3]

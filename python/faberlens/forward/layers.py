@@ -1,13 +1,20 @@
 """Re ∫ μ dz/(z − x)/2π at any x: the single layer whose density is −dμ/ds."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from faberlens._types import Array, ComplexArray, RealArray
+from faberlens._types import Array, ComplexArray, IndexArray, RealArray
 from faberlens.forward.cauchy import CauchyOperator, as_real_columns
 from faberlens.forward.panels import Panels
-from faberlens.geometry.gauss import gauss_rule
+from faberlens.geometry.rings import coordinates
 
 _NODE_CLEARANCE = 1e-4  # in a panel's parameter; nearer, the plain sum and its correction cancel
+
+
+def nearest_points(points: ComplexArray, queries: ComplexArray) -> tuple[RealArray, IndexArray]:
+    """For each query, the distance to the nearest point, and that point's index."""
+    tree = KDTree(coordinates(points), 64, compact_nodes=False, balanced_tree=False)
+    return tree.query(coordinates(queries))
 
 
 def plain_layer(
@@ -24,18 +31,16 @@ def panel_layer(
 ) -> tuple[Array, RealArray]:
     """The layer, up to the boundary and on it, and each close target's distance from it."""
     values, of_one = plain_layer(panels.z.ravel(), panels.steps.ravel(), mu.ravel(), targets, tol)
-    distances = np.full(len(targets), np.inf)
     which, near = panels.close_pairs(targets)
     roots, weights = panels.close_weights(near, targets[which])
     found = np.isfinite(roots)
-    if not found.any():
-        return values, distances
     which, near, roots = which[found], near[found], roots[found]
     weights = weights[found].real / (2 * np.pi)
     np.add.at(values, which, np.einsum("ij,ij->i", weights, mu[near]))
     np.add.at(of_one, which, weights.sum(axis=1))
 
-    # Taking off μ at the nearest point removes the rounding of the logarithms at panel ends.
+    # Rounded coordinates matter at the ends of panels and beside tiny ones. Taking off μ at the
+    # nearest point removes their effect, which the layer of 1 measures.
     feet = np.clip(roots.real, -1, 1)
     gaps = np.abs(roots - feet) * panels.lengths[near] / 2
     ranked = np.lexsort((gaps, which))
@@ -43,13 +48,17 @@ def panel_layer(
     nearest = ranked[first]
     at_feet = np.einsum("ij,ij->i", panels.rule.interpolation(feet[nearest]), mu[near[nearest]])
     values[close] -= at_feet * of_one[close]
+    of_one[close] = 0
+    distances = np.full(len(targets), np.inf)
     distances[close] = gaps[nearest]
+    if len(beside := np.flatnonzero(np.abs(of_one) > 10 * tol)):
+        distances[beside], nodes = nearest_points(panels.z.ravel(), targets[beside])
+        values[beside] -= mu.ravel()[nodes] * of_one[beside]
 
     touching = np.abs(roots.imag) < _NODE_CLEARANCE
     on_node = np.abs(roots[touching, None] - panels.rule.nodes).min(axis=1) < _NODE_CLEARANCE
     if on_node.any() and retries:
         again = np.unique(which[touching][on_node])
-        moved = panels.rule.interpolation(gauss_rule(mu.shape[1] + 1).nodes).T
-        other = Panels(panels.z[:, :1] + (panels.z - panels.z[:, :1]) @ moved, panels.dz @ moved)
-        values[again] = panel_layer(other, mu @ moved, targets[again], tol, retries - 1)[0]
+        others = panels.subdivided(mu, np.ones(len(mu), int), mu.shape[1] + 1)
+        values[again] = panel_layer(*others, targets[again], tol, retries - 1)[0]
     return values, distances

@@ -18,17 +18,22 @@ class PanelSystem(System):
         rule = self.panels.rule
         bends = mesh.evaluate(rule.on(mesh.starts, mesh.ends), 2) * mesh.half_widths**2
         nodes = Nodes.from_derivatives(*self.panels, bends, rule.weights)
-        super().__init__(nodes, (order * mesh.counts).tolist(), tol)
+        # A resonance magnifies the operator's error by a factor that is not known beforehand.
+        super().__init__(nodes, (order * mesh.counts).tolist(), 1e-15 if plasmonic else tol)
 
         self._patches, self._corners = mesh.patches, mesh.corners()
         self.compressed = bool(self._corners)
         along = np.arange(order)
         outwards = np.stack([along[::-1], along[::-1], along, along])
         self._patch_nodes = (self._patches[:, :, None] * order + outwards).reshape(-1, 4 * order)
-        diagonal = nodes.curvature * nodes.weights / (4 * np.pi)
+        self._close = self._close_corrections()
+        # K[1] is ½ plus the number of curves around. Making it so cancels errors of rounding,
+        # which a thin shape would magnify. Rows within a patch are incomplete and get no diagonal.
+        column = self.scales[:, None]
+        sums = (self.kernel(column) + self._close @ column)[:, 0] / self.scales
+        diagonal = np.floor(sums + nodes.curvature * nodes.weights / (4 * np.pi)) + 0.5 - sums
         diagonal[self._patch_nodes] = 0
         self.kernel.set_diagonal(diagonal)
-        self._close = self._close_corrections()
         if self.compressed:
             self._within_patches = self._patch_kernels()
             depths = [levels_for_curvature(corner, tol, plasmonic) for corner in self._corners]
@@ -38,6 +43,7 @@ class PanelSystem(System):
             turns = np.array([corner.turn for corner in self._corners])
             turns[list(self._ladders)] = [ladder.turn for ladder in self._ladders.values()]
             self._wedges = Wedges(turns, order)
+            self._latest: tuple[Array, Array] | None = None
             self._corner_curves = [corner.curve for corner in self._corners]
 
     def _close_corrections(self) -> Array:
@@ -72,12 +78,18 @@ class PanelSystem(System):
             image[self._patch_nodes] -= self._within_patches @ block[self._patch_nodes]
         return image
 
+    def _smallest(self, at_corners: Array) -> Array:
+        """R where each corner is a wedge. The latest is kept, since `unfolded` needs it again."""
+        if self._latest is None or not np.array_equal(self._latest[0], at_corners):
+            self._latest = at_corners, self._wedges.compress(at_corners)
+        return self._latest[1]
+
     def contrast_operator(self, taus: Array) -> Contrast:
         by_curve = super().contrast_operator(taus)
         if not self.compressed:
             return by_curve
         at_corners = taus[self._corner_curves]
-        blocks = self._wedges.compress(at_corners)
+        blocks = self._smallest(at_corners).copy()
         for i, ladder in self._ladders.items():
             blocks[i] = ladder.compress(at_corners[i], blocks[i])
         scales = self.scales[self._patch_nodes]
@@ -115,7 +127,7 @@ class PanelSystem(System):
             (self.panels.z[kept], self.panels.dz[kept], mu[kept])
         ]
         at_corners = (taus if taus.imag.any() else taus.real)[self._corner_curves]
-        smallest, points = self._wedges.compress(at_corners), self.mesh.corner_points()
+        smallest, points = self._smallest(at_corners), self.mesh.corner_points()
         incoming = solved.incoming / self.scales[:, None]
         for i in opened.tolist():
             ladder = self._ladders.get(i)

@@ -10,6 +10,7 @@ from faberlens import _core
 from faberlens._types import Array, ComplexArray, IndexArray
 from faberlens._workers import resolve_workers
 from faberlens.geometry.gauss import GaussRule, gauss_rule
+from faberlens.geometry.paths import cut_evenly
 
 
 class Panels(NamedTuple):
@@ -35,9 +36,20 @@ class Panels(NamedTuple):
         """Legendre coefficients of z. Integrating dz keeps the digits of a tiny panel."""
         slopes = self.dz @ self.rule.to_legendre
         slopes[np.abs(slopes) < 2e-15 * np.abs(slopes[..., :1])] = 0
-        series = legendre.legint(slopes, axis=-1)
+        series = slopes @ self.rule.integration
         series[..., 0] = (self.z * self.rule.weights).sum(axis=-1) / 2
         return series
+
+    def subdivided(self, values: Array, counts: IndexArray, order: int) -> "tuple[Panels, Array]":
+        """Each panel cut into counts[i] equal ones with `order` nodes, and `values` on those."""
+        owners, starts, ends = cut_evenly(counts)
+        t = gauss_rule(order).on(2 * starts - 1, 2 * ends - 1)
+
+        def evaluate(series: Array) -> Array:
+            return legendre.legval(t, series[owners].T[..., None], tensor=False)
+
+        slopes: Array = evaluate(self.dz @ self.rule.to_legendre) * (ends - starts)[:, None]
+        return Panels(evaluate(self.series()), slopes), evaluate(values @ self.rule.to_legendre)
 
     def close_weights(self, panels: IndexArray, targets: ComplexArray) -> tuple[Array, Array]:
         """For each pair: the target's t, and what to add to the weights of ∫ μ dz/(z − target)."""

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from faberlens._checks import as_tolerance, warn_accuracy
+from faberlens._progress import Progress
 from faberlens._types import Array, IndexArray, RealArray
 from faberlens.forward.harmonics import Harmonics, TraceFunction
 from faberlens.forward.krylov import Outcome
 from faberlens.forward.nodal import NodalSystem, require_solver_memory
 from faberlens.forward.panel_system import PanelSystem
-from faberlens.forward.refinement import HIGHEST_ORDER, first_mesh, resolve
+from faberlens.forward.refinement import HIGHEST_ORDER, MAX_PIECES, first_mesh, resolve
 from faberlens.forward.resonance import (
     is_plasmonic,
     refuse_continuous_spectrum,
@@ -26,7 +27,7 @@ from faberlens.geometry.rings import crossing_point
 _ROUNDING = 1e-15
 _SAFETY, _COARSE = 4, 0.03  # from comparing estimates with true errors on coarse nodes
 _MOST_EVEN_NODES = 2048  # on one curve; panels are cheaper for a curve that needs more
-_MOST_MIXED_NODES = 2**17  # the same beside a Boundary, where panels are not available
+_MOST_NODES = 2**17  # the same where there are no panels to turn to
 _PROBED_CONTRASTS = 3
 
 
@@ -105,6 +106,26 @@ class _Problem:
         self.pending = rows[errors > self.tol]
         return errors
 
+    def solve(self) -> None:
+        paths = [curve._path for curve in self.scene.curves]
+        bandwidths = [path.bandwidth for path in paths if isinstance(path, FourierPath)]
+        pieces = max((path.count for path in paths), default=0)
+        n = max(64, 8 * self.harmonics.degree, 3 * max(bandwidths, default=0))
+        # Panels are not available beside a Boundary, and a spline needs one for each piece.
+        long_splines = pieces > MAX_PIECES // 10 and not any(path.turns.any() for path in paths)
+        if not paths:
+            self.accept(self.on_nodes(0))
+        elif len(paths) < len(self.scene.shapes) or (long_splines and pieces > MAX_PIECES):
+            n = max(n, min(32 * pieces, 4096))
+            self.by_more_nodes(n, max(_MOST_NODES // len(paths), 4 * pieces, 2 * n), hopeful=True)
+        else:
+            if long_splines:
+                self.by_more_nodes(max(n, 1024), max(2 * pieces, 2 * n), hopeful=False)
+            elif len(bandwidths) == len(paths) and 1.5 * n < _MOST_EVEN_NODES:
+                self.by_more_nodes(n, _MOST_EVEN_NODES, hopeful=False)
+            if self.errors.max() > max(self.tol, 1e-13):
+                self.by_panels()
+
     def on_nodes(self, n: int) -> _Trial:
         scene = self.scene
         total = sum(len(shape) if isinstance(shape, Boundary) else n for shape in scene.shapes)
@@ -145,9 +166,7 @@ class _Problem:
             )
             solved = None
             if len(probes) == len(rows):
-                fluxes = self.harmonics.traces(system)[1]
-                results = [(system.pair(fluxes, s.mu), s.residual, s.growth) for s in solutions]
-                solved = Outcome(*map(np.array, zip(*results, strict=True)))
+                solved = system.outcome(self.harmonics.traces(system)[1], solutions)
             coarser = self.trial(system, rows, solved).matrices
             mesh, order = system.mesh, order + 4
             del system, solutions
@@ -164,22 +183,10 @@ def solve_responses(
     """A matrix and its error for each row of conductivities. Warns if one misses `tol`."""
     refuse_continuous_spectrum(scene, sigmas, taus)
     problem = _Problem(scene, sigmas, taus, harmonics, tol)
-    paths = [curve._path for curve in scene.curves]
-    bandwidths = [path.bandwidth for path in paths if isinstance(path, FourierPath)]
-    n = max(64, 8 * harmonics.degree, 3 * max(bandwidths, default=0))
-    if not paths:
-        problem.accept(problem.on_nodes(0))
-    elif len(paths) < len(scene.shapes):
-        n = max(n, 32 * max(path.count for path in paths))
-        problem.by_more_nodes(n, max(_MOST_MIXED_NODES // len(paths), 2 * n), hopeful=True)
-    else:
-        if len(bandwidths) == len(paths) and 1.5 * n < _MOST_EVEN_NODES:
-            problem.by_more_nodes(n, _MOST_EVEN_NODES, hopeful=False)
-        if problem.errors.max() > max(tol, 1e-13):
-            problem.by_panels()
-
+    with Progress():
+        problem.solve()
     assert problem.matrices is not None
-    noise = max((path.noise for path in paths), default=0.0)
+    noise = max((curve._path.noise for curve in scene.curves), default=0.0)
     errors = problem.errors + 2 * noise * taus.any(axis=1)
     if (worst := errors.max()) > tol:
         warn_accuracy(

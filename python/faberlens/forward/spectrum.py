@@ -7,7 +7,7 @@ import numpy as np
 from faberlens import _core
 from faberlens._checks import as_count, as_tolerance, warn_accuracy
 from faberlens._types import RealArray
-from faberlens._workers import resolve_workers
+from faberlens._workers import interruptibly, resolve_workers
 from faberlens.forward.krylov import Arnoldi, basis_columns
 from faberlens.forward.mesh import Mesh
 from faberlens.forward.nodal import NodalSystem, require_solver_memory
@@ -93,7 +93,7 @@ def _largest(system: System, count: int, edge: float, tol: float) -> tuple[RealA
         if basis.size < due and not last:
             continue
         due = 1.4 * basis.size
-        ritz, vectors = np.linalg.eig(basis.hessenberg[: basis.size])
+        ritz, vectors = interruptibly(np.linalg.eig, basis.hessenberg[: basis.size])
         # Of a pair ±λ, the positive one comes first.
         order = np.argsort(-np.abs(ritz) * (1 + 1e-7 * np.sign(ritz.real)))[:count]
         residuals = np.linalg.norm(basis.hessenberg[basis.size :] @ vectors[:, order], axis=0)

@@ -5,14 +5,15 @@ compression if there is any. Vectors are scaled by the roots of the weights, so 
 do not depend on the grading. K, rather than K*, keeps the density bounded at corners.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from faberlens import _core
+from faberlens._progress import Progress
 from faberlens._types import Array, RealArray
-from faberlens._workers import resolve_workers
+from faberlens._workers import interruptibly, resolve_workers
 from faberlens.forward.cauchy import CauchyOperator, as_real_columns
 from faberlens.forward.krylov import Outcome, solve_shifted
 from faberlens.forward.resonance import is_plasmonic
@@ -61,6 +62,13 @@ class System:
         if self.deflated:
             _core.subtract_rank_ones(self._constants, self._ends, block, image, self._workers)
         return image
+
+    def without_constants(self, values: RealArray) -> RealArray:
+        """No flux sees a constant on a curve, and a large one would swamp the rest."""
+        if self.deflated:
+            unit = np.sqrt(2) * self._constants
+            _core.subtract_rank_ones(unit, self._ends, values, values, self._workers)
+        return values
 
     def contrast_operator(self, taus: Array) -> Contrast:
         """P for one row of contrasts."""
@@ -120,12 +128,14 @@ class System:
 
     def _eliminate(self, contrast: Contrast, values: RealArray) -> Densities:
         """Solves (I − P·K)μ = P·f."""
+        with Progress() as progress:
+            progress.show(0)
         if self._matrix is None:
             self._matrix = self.apply(np.eye(len(values)))
         matrix = -contrast(self._matrix)
         matrix[np.diag_indices(len(values))] += 1
         try:
-            mu = np.linalg.solve(matrix, contrast(values))
+            mu = interruptibly(np.linalg.solve, matrix, contrast(values))
         except np.linalg.LinAlgError:
             return Densities(values, values, np.inf, np.inf)
         x = values + (self._matrix @ as_real_columns(mu)).view(mu.dtype)
@@ -141,6 +151,8 @@ class System:
         if self._is_shift(taus):
             outcome = solve_shifted(self.apply, values, taus[:, 0], tol, fluxes)
             return outcome._replace(values=outcome.values * taus[:, :1, None])
-        solved = (self.densities(values, row, tol) for row in taus)
-        results = [(self.pair(fluxes, d.mu), d.residual, d.growth) for d in solved]
+        return self.outcome(fluxes, (self.densities(values, row, tol) for row in taus))
+
+    def outcome(self, fluxes: RealArray, solutions: Iterable[Densities]) -> Outcome:
+        results = [(self.pair(fluxes, each.mu), each.residual, each.growth) for each in solutions]
         return Outcome(*map(np.array, zip(*results, strict=True)))

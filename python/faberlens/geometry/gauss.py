@@ -13,6 +13,8 @@ class GaussRule(NamedTuple):
     nodes: RealArray
     weights: RealArray
     to_legendre: RealArray  # values @ to_legendre are the Legendre coefficients
+    integration: RealArray  # coefficients @ integration are those of the integral from −1
+    running_sums: RealArray  # values @ running_sums is that integral at the nodes
 
     def on(self, starts: Array, ends: Array) -> RealArray:
         """The nodes on each interval, along a new last axis."""
@@ -26,4 +28,7 @@ class GaussRule(NamedTuple):
 @functools.cache
 def gauss_rule(order: int) -> GaussRule:
     nodes, weights = legendre.leggauss(order)
-    return GaussRule(nodes, weights, np.linalg.inv(legendre.legvander(nodes, order - 1)).T)
+    to_legendre = np.linalg.inv(legendre.legvander(nodes, order - 1)).T
+    integration = legendre.legint(np.eye(order), lbnd=-1, axis=1)
+    running_sums = to_legendre @ integration @ legendre.legvander(nodes, order).T
+    return GaussRule(nodes, weights, to_legendre, integration, running_sums)

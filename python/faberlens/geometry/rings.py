@@ -6,11 +6,15 @@ from typing import Any
 import numpy as np
 import shapely
 
-from faberlens._types import ComplexArray
+from faberlens._types import ComplexArray, RealArray
+
+
+def coordinates(z: ComplexArray) -> RealArray:
+    return np.column_stack([z.real, z.imag])
 
 
 def ring(z: ComplexArray) -> Any:
-    return shapely.linearrings(np.column_stack([z.real, z.imag]))
+    return shapely.linearrings(coordinates(z))
 
 
 def crossing_point(z: ComplexArray) -> complex | None:

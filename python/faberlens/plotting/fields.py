@@ -32,6 +32,8 @@ def plot_field(
 
     `extent` is (left, right, bottom, top).
     """
+    from matplotlib.ticker import MaxNLocator
+
     scene = Scene(as_shapes(shape))
     if extent is None:
         x, y, reach = scene.centre.real, scene.centre.imag, 1.6 * scene.unit
@@ -47,7 +49,9 @@ def plot_field(
     levels = np.linspace(u.real.min(), u.real.max() + 1e-12 * np.abs(u).max() + 1e-300, 32)
     filled = ax.contourf(xs, ys, u.real, levels, cmap="RdBu_r")
     ax.contour(xs, ys, u.real, levels, colors="k", linewidths=0.3, linestyles="solid")
-    ax.figure.colorbar(filled, ax=ax, label="Re u" if np.iscomplexobj(u) else "u", format="%.3g")
+    ax.figure.colorbar(
+        filled, ax=ax, label="Re u" if np.iscomplexobj(u) else "u", ticks=MaxNLocator()
+    )
     for each in scene.shapes:
         z = outline(each) if isinstance(each, Curve) else each.points
         ax.fill(z.real, z.imag, fill=False, edgecolor="k", linewidth=1.5, zorder=3)
