@@ -41,7 +41,9 @@ class Arnoldi:
     """Orthonormal blocks V with A·V[:size] = V·hessenberg, but for what deflation drops."""
 
     def __init__(self, apply: Operator, first: RealArray, threshold: float) -> None:
-        self._apply, self._threshold, self._workers = apply, threshold, resolve_workers()
+        self._apply, self._workers = apply, resolve_workers()
+        self.threshold = threshold
+        self.dropped = 0.0  # the largest threshold under which a column was dropped
         self.blocks = [first]
         self.size = 0
         self._storage = np.zeros((8 * first.shape[1],) * 2)
@@ -57,7 +59,9 @@ class Arnoldi:
 
     def step(self) -> None:
         image = self._apply(self.blocks[-1])
-        block, column = _core.extend_basis(self.blocks, image, self._threshold, self._workers)
+        block, column = _core.extend_basis(self.blocks, image, self.threshold, self._workers)
+        if block.shape[1] < self.width:
+            self.dropped = max(self.dropped, self.threshold)
         if len(column) > len(self._storage):
             self._storage = np.pad(self._storage, (0, len(self._storage)))
         self._storage[: len(column), self.size : self.size + self.width] = column
@@ -87,13 +91,12 @@ def solve_shifted(
         values, residuals, growth = zip(*parts, strict=True)
         return Outcome(np.concatenate(values, -1), np.max(residuals, 0), np.max(growth, 0))
 
-    # A dropped column is an error in A, which the solution's growth magnifies twice.
-    largest = float(np.abs(taus).max())
-    growth_guess = 1 / max(1 - 0.45 * largest, 0.1)
-    threshold = max(0.3 * tol / (max(largest, 1) * growth_guess**2), _FINEST_DEFLATION)
-    outcome = _Solver(apply, right, taus, tol, readout, threshold).run(budget)
-    if threshold > _FINEST_DEFLATION and outcome.growth.max() > 3 * growth_guess:
-        outcome = _Solver(apply, right, taus, tol, readout, _FINEST_DEFLATION).run(budget)
+    # Deflation depends on the solution's growth. If columns were dropped on too low a guess of it,
+    # the solve is repeated.
+    solver = _Solver(apply, right, taus, tol, readout, 1 / max(1 - 0.45 * np.abs(taus).max(), 0.1))
+    outcome = solver.run(budget)
+    if solver.dropped > 10 * solver.threshold_for(growth := outcome.growth.max()):
+        outcome = _Solver(apply, right, taus, tol, readout, growth).run(budget)
     return outcome
 
 
@@ -105,16 +108,19 @@ class _Solver:
         taus: Array,
         tol: float,
         readout: RealArray | None,
-        threshold: float,
+        growth: float,
     ) -> None:
-        self._apply, self._tol, self._readout, self._threshold = apply, tol, readout, threshold
+        self._apply, self._tol, self._readout = apply, tol, readout
+        self._strength = max(float(np.abs(taus).max()), 1.0)
+        self._threshold = self.threshold_for(growth)
         self._workers = resolve_workers()
         self._taus = taus.astype(complex)
         self._parts = 2 if np.count_nonzero(self._taus.imag) else 1
         self._norms = np.sqrt(_core.project([right], right, self._workers).diagonal())
         self._norms[self._norms == 0] = 1
         unit = _core.combine([right], np.diag(1 / self._norms), self._workers)
-        first, start = _core.extend_basis([], unit, threshold, self._workers)
+        first, start = _core.extend_basis([], unit, self._threshold, self._workers)
+        self.dropped = self._threshold * (len(start) < right.shape[1])
         self._restart_from(first)
         # What is left of B for each τ, in the first block of the basis. This and the values have
         # the axes (τ, row, real or imaginary part, column).
@@ -124,6 +130,10 @@ class _Solver:
         self._values: Array = np.zeros((len(taus), rows, self._parts, right.shape[1]))
         self._residuals = np.zeros(len(taus))
         self._growth = np.ones(len(taus))
+
+    def threshold_for(self, growth: float) -> float:
+        """A dropped column is an error in A, which the solution's growth magnifies twice."""
+        return max(0.3 * self._tol / self._strength / growth / growth, _FINEST_DEFLATION)
 
     def _restart_from(self, first: RealArray) -> None:
         self._basis = Arnoldi(self._apply, first, self._threshold)
@@ -139,7 +149,9 @@ class _Solver:
                 stalled = len(history) > 2 and not history[-1] < 0.5 * history[-3]
                 if budget or stalled or len(history) > _MOST_RESTARTS:
                     break
+                self.dropped = max(self.dropped, self._basis.dropped)
                 self._restart_from(self._basis.blocks[-1])
+        self.dropped = max(self.dropped, self._basis.dropped)
         self._values *= self._norms
         values: Array = self._values[:, :, 0]
         if self._parts == 2:
@@ -168,6 +180,10 @@ class _Solver:
             due = basis.size * min(1.1, 1 + basis.size / (100 * length))
             if not last:
                 norms = self._solve(watched, np.empty((0, basis.size)))[2]
+                residual, growth = norms.max(axis=0).tolist()
+                if residual < 0.1:  # before that, the growth is no guide
+                    self._threshold = min(self._threshold, self.threshold_for(max(growth, 1)))
+                    basis.threshold = self._threshold
                 worst = max(residual * max(growth, 1) for residual, growth in norms.tolist())
                 if worst > self._tol:
                     progress.show(math.log(worst) / math.log(self._tol))

@@ -110,7 +110,7 @@ class _Problem:
         paths = [curve._path for curve in self.scene.curves]
         bandwidths = [path.bandwidth for path in paths if isinstance(path, FourierPath)]
         pieces = max((path.count for path in paths), default=0)
-        n = max(64, 8 * self.harmonics.degree, 3 * max(bandwidths, default=0))
+        n = max(128, 8 * self.harmonics.degree, 3 * max(bandwidths, default=0))
         # Panels are not available beside a Boundary, and a spline needs one for each piece.
         long_splines = pieces > MAX_PIECES // 10 and not any(path.turns.any() for path in paths)
         if not paths:
