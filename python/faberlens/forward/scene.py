@@ -1,5 +1,6 @@
 """One or several interfaces in a common frame, and the contrast across each."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,11 +100,11 @@ class Scene:
 
     def swept_conductivities(self, sigmas: Any) -> Array:
         """A row of conductivities for each entry of `sigmas`."""
-        if isinstance(sigmas, str) or not hasattr(sigmas, "__len__"):
+        if isinstance(sigmas, str) or not np.iterable(sigmas):
             raise TypeError(f"sigmas must be a list or array of conductivities, not {sigmas!r}")
-        as_count(len(sigmas), "the number of conductivities", 0, MAX_CONDUCTIVITIES)
-        if isinstance(sigmas, np.ndarray):
-            sigmas = sigmas.tolist()
+        sigmas = list(itertools.islice(sigmas, MAX_CONDUCTIVITIES + 1))
+        if len(sigmas) > MAX_CONDUCTIVITIES:
+            raise ValueError(f"a sweep has a limit of {MAX_CONDUCTIVITIES} conductivities")
         count = len(self.shapes)
         rows = [
             [as_sigma(each)] * count
