@@ -27,6 +27,7 @@ class Data(NamedTuple):
     strength: float  # (σ − 1)/(σ + 1), or a first guess at it
     strength_known: bool
     noise: Noise
+    noise_known: bool
 
     @property
     def order(self) -> int:
@@ -35,6 +36,12 @@ class Data(NamedTuple):
     @property
     def complex_form(self) -> tuple[ComplexArray, ComplexArray]:
         return to_complex(self.matrix)
+
+    @property
+    def noise_level(self) -> float | None:
+        """Of white noise on the tensors about the origin, if that is what they have."""
+        about_origin = self.noise_known or (self.source.centre == 0 and abs(self.source.unit) == 1)
+        return self.noise.white_level if about_origin else None
 
     def in_basis(self, basis: RealArray) -> RealArray:
         return packed(basis @ self.matrix[: len(basis), : len(basis)] @ basis.T)
@@ -78,7 +85,9 @@ def prepare(tensors: GPTs, sigma: float | None, level: float | None) -> Data:
     tensors = tensors.truncated(max(2, int(np.logical_and.accumulate(lost < 1).sum())))
     matrix = _symmetric(GPTs(tensors.local, tensors.centre, tensors.unit).in_frame(centre, unit))
     noise = noise_of(tensors, centre, unit, level)
-    return Data(tensors, matrix, centre, unit, strength, sigma is not None, noise)
+    return Data(
+        tensors, matrix, centre, unit, strength, sigma is not None, noise, level is not None
+    )
 
 
 def _symmetric(tensors: GPTs) -> RealArray:

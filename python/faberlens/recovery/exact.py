@@ -20,7 +20,9 @@ def without_contrast(
         return n1, 2 * lam * n2
     q = np.linalg.solve(n2.T, n1.T).T
     product, identity = q.conj() @ q, np.eye(len(q))
-    scaled = (identity - product) @ np.linalg.solve(identity - 4 * lam**2 * product, n2)
+    scaled: ComplexArray = (identity - product) @ np.linalg.solve(
+        identity - 4 * lam**2 * product, n2
+    )
     return 4 * lam**2 * q @ scaled, 2 * lam * scaled
 
 

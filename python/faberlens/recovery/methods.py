@@ -133,7 +133,7 @@ def _from_formula(
         method,
         misfit,
         tuple(notes),
-        data.noise.white_level,
+        data.noise_level,
         coefficients=shape.placed(data.centre, data.unit),
     )
 
@@ -146,7 +146,7 @@ def _from_fit(fit: Fit, sigma: float | None, method: str, notes: list[str]) -> R
         method,
         diagnosis.misfit(data, fit.outline, fit.strength),
         tuple(notes),
-        data.noise.white_level,
+        data.noise_level,
         uncertainty.sigma_interval(fit) if noisy and sigma is None else None,
         uncertainty.band(fit) if noisy else None,
     )

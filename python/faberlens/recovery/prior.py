@@ -39,10 +39,10 @@ def unevenness(outline: Outline) -> RealArray:
 
 
 def unevenness_derivative(outline: Outline) -> RealArray:
-    velocity, rate, weights = (values[:, None] for values in _pace(outline))
+    velocity, rate, weights = _pace(outline)
     factors = 1j * np.repeat(outline.modes, 2)
-    relative = waves(outline.bandwidth, len(rate)) * factors / velocity
-    return weights * (relative * (factors - rate - rate.real / 2)).real
+    relative = waves(outline.bandwidth, len(rate)) * factors / velocity[:, None]
+    return weights[:, None] * (relative * (factors - (rate + rate.real / 2)[:, None])).real
 
 
 def _pace(outline: Outline) -> tuple[ComplexArray, ComplexArray, RealArray]:

@@ -22,7 +22,7 @@ _NOISE_ROUNDS = 3
 
 def refine(data: Data, start: Outline | None = None) -> Fit:
     fit = _anneal(data, start)
-    if not data.noise.evident and fit.chi_square(10 * _LAST_TOLERANCE) > 1:
+    if not (data.noise_known or data.noise.evident) and fit.chi_square(10 * _LAST_TOLERANCE) > 1:
         noisy = _with_inferred_noise(fit, start)
         fit = noisy if noisy.explains_data else fit
     return _snapped_to_extreme(fit)

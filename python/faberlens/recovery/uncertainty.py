@@ -12,12 +12,16 @@ from faberlens.recovery.prior import waves
 
 _QUANTILE = 1.96
 _BAND_POINTS = 256
+# The prior rounds corners and the contrast makes up for it, so its interval trusts the prior less.
+_LOOSENING = 2.0
 
 
-def _spread(fit: Fit) -> RealArray:
+def _spread(fit: Fit, loosening: float = 1.0) -> RealArray:
     """S such that S @ S.T is the covariance of the coefficients and log |strength|."""
     identity = np.eye(len(fit.scales))
-    triangle = np.linalg.qr(np.vstack([fit.jacobian(), identity]), mode="r")
+    rows = np.vstack([fit.jacobian(), identity])
+    rows[len(fit.weights) :] /= loosening
+    triangle = np.linalg.qr(rows, mode="r")
     return fit.scales[:, None] * solve_triangular(triangle, identity)
 
 
@@ -33,7 +37,7 @@ def band(fit: Fit) -> ComplexArray:
 
 def strength_deviation(fit: Fit) -> float:
     """Relative to the strength."""
-    return float(np.linalg.norm(_spread(fit)[-1]))
+    return float(np.linalg.norm(_spread(fit, _LOOSENING)[-1]))
 
 
 def sigma_interval(fit: Fit) -> tuple[float, float]:

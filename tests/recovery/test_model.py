@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+import faberlens as fl
+from faberlens.recovery import prior
+from faberlens.recovery.data import sigma_of
+from faberlens.recovery.model import Model, orthonormal_basis, packed
+from faberlens.recovery.outline import Outline
+from faberlens.tensors import real_form
+
+OUTLINE = Outline.from_modes([0.3, 1, -0.35, -0.3, 0.03j], np.array([0, 1, 2, -2, 3]))
+BASIS = real_form(orthonormal_basis(OUTLINE, 5))
+STEP = 1e-6 * np.random.default_rng(0).normal(size=14)
+AHEAD, BEHIND = (Outline(OUTLINE.coefficients + sign * STEP.view(complex)) for sign in (1, -1))
+
+
+@pytest.mark.parametrize("strength", [-1, -0.3, 0.001, 0.7, 1])
+def test_tensors_and_derivatives(strength):
+    def tensors(outline, change=0):
+        return Model(outline, strength + change, BASIS, 160).tensors
+
+    matrix = fl.gpts(OUTLINE.curve(0, 1), sigma_of(strength), 5).matrix
+    np.testing.assert_allclose(tensors(OUTLINE), packed(BASIS @ matrix @ BASIS.T), atol=1e-10)
+    in_shape, in_strength = Model(OUTLINE, strength, BASIS, 160).derivatives()
+    difference = (tensors(AHEAD) - tensors(BEHIND)) / 2
+    np.testing.assert_allclose(in_shape.view(float) @ STEP, difference, atol=1e-12)
+    difference = (tensors(OUTLINE, 1e-6) - tensors(OUTLINE, -1e-6)) / 2e-6
+    np.testing.assert_allclose(in_strength, difference, atol=1e-7)
+
+
+def test_the_priors_derivative():
+    difference = (prior.unevenness(AHEAD) - prior.unevenness(BEHIND)) / 2
+    np.testing.assert_allclose(prior.unevenness_derivative(OUTLINE) @ STEP, difference, atol=1e-12)
+
+
+def test_loops_and_reversals_are_invalid():
+    assert OUTLINE.is_valid
+    assert not Outline(OUTLINE.coefficients[::-1]).is_valid
+    assert not Outline.from_modes([1, 0.501], np.array([1, 2])).is_valid
