@@ -22,9 +22,10 @@ def closing_rates(outline: Outline) -> RealArray:
     facing = np.flatnonzero(np.minimum(along, arc[-1] - along) > _DETOUR * chords)
     facing = facing[np.argsort(chords[facing])]
     nearest = facing[np.unique(first[facing], return_index=True)[1]]
-    first, second, chords = first[nearest], second[nearest], chords[nearest]
+    first, second = first[nearest], second[nearest]
 
     normals = -1j * velocity[first] / np.abs(velocity[first])
     table = waves(outline.bandwidth, _SAMPLES)
     rates = ((table[first] - table[second]) * normals.conj()[:, None]).real
-    return rates / np.maximum(chords - _CLEARANCE, 0.1 * chords)[:, None]
+    gaps = np.abs(((z[first] - z[second]) * normals.conj()).real) + 1e-9
+    return rates / np.maximum(gaps - _CLEARANCE, 0.1 * gaps)[:, None]

@@ -56,7 +56,9 @@ def _anneal(data: Data, start: Outline | None) -> Fit:
         tighter = fit.successor(order, fit.tolerance / _TIGHTENING, _next_bandwidth(fit))
         before = tighter.chi_square(tighter.tolerance)
         tighter.descend(5, 0.05)
-        if tighter.chi_square(tighter.tolerance) > max(5, 0.6 * before):
+        after = tighter.chi_square(tighter.tolerance)
+        held_by_prior = after * len(tighter.weights) < 0.85 * tighter.point.cost
+        if after > max(5, 0.6 * before) and not held_by_prior:
             break  # pressing on would only contort the curve
         fit = tighter
     fit.descend(12, 0.005)
