@@ -16,7 +16,7 @@ using Clock = std::chrono::steady_clock;
 
 constexpr auto kPollEvery = std::chrono::milliseconds(50);
 // Long enough to bridge the Python between two calls of one solve.
-constexpr auto kSpinFor = std::chrono::microseconds(150);
+constexpr auto kSpinFor = std::chrono::microseconds(600);
 constexpr Index kOperationsPerWorker = 200'000;
 
 struct Job {

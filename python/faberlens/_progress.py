@@ -40,7 +40,7 @@ class Progress:
     def show(self, fraction: float) -> None:
         if time.monotonic() < self._due or sys.stderr is None or not sys.stderr.isatty():
             return
-        self._due = time.monotonic() + 0.1
+        self._due = time.monotonic() + _DELAY / 10
         if self._bar is None:
             from tqdm import tqdm
 

@@ -31,13 +31,13 @@ def test_the_tolerance_against_direct_sums(name):
 
 
 def test_any_kind_of_vector():
-    boundary = fl.shapes.kite().discretize(900)
+    boundary = fl.shapes.kite().discretize(1200)
     operator, matrix = (
         pickle.loads(pickle.dumps(fl.np_operator(boundary))),
         twins.np_matrix(boundary),
     )
-    block = np.random.default_rng(1).standard_normal((900, 6))
-    for x in (block[:, 0], block[:, 1] * 1j, block[::-1, ::2], np.arange(900) % 3, block[:, :0]):
+    block = np.random.default_rng(1).standard_normal((1200, 6))
+    for x in (block[:, 0], block[:, 1] * 1j, block[::-1, ::2], np.arange(1200) % 3, block[:, :0]):
         assert_allclose(operator @ x, matrix @ x, atol=1e-12)
     assert_allclose(operator.rmatvec(block[:, 0]), block[:, 0] @ matrix, atol=1e-12)
 

@@ -7,7 +7,7 @@ from faberlens._types import Array, RealArray
 from faberlens._workers import resolve_workers
 
 # Up to here a solve is faster with the stored matrix; `python -m bench.crossover` measures it.
-DENSE_LIMIT = 512
+DENSE_LIMIT = 1024
 
 
 def cauchy_matrix(
@@ -40,7 +40,7 @@ class CauchyOperator:
 
     def set_diagonal(self, diagonal: RealArray) -> None:
         if isinstance(self._matrix, np.ndarray):
-            np.fill_diagonal(self._matrix, diagonal)
+            self._matrix.ravel()[:: len(diagonal) + 1] = diagonal
         else:
             self._diagonal = diagonal
 

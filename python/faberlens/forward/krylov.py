@@ -16,6 +16,7 @@ from faberlens._types import Array, IndexArray, RealArray
 from faberlens._workers import resolve_workers, usable_memory
 
 Operator = Callable[[RealArray], RealArray]
+_Solved = tuple[RealArray, RealArray, RealArray]  # values, residuals and their norms
 
 BASIS_BYTES = 2**31
 _MOST_COLUMNS, _FEWEST_COLUMNS = 4000, 64
@@ -93,9 +94,9 @@ def solve_shifted(
 
     # Deflation depends on the solution's growth. If columns were dropped on too low a guess of it,
     # the solve is repeated.
-    solver = _Solver(apply, right, taus, tol, readout, 1 / max(1 - 0.45 * np.abs(taus).max(), 0.1))
+    solver = _Solver(apply, right, taus, tol, readout, None)
     outcome = solver.run(budget)
-    if solver.dropped > 10 * solver.threshold_for(growth := outcome.growth.max()):
+    if solver.dropped > 10 * solver.threshold_for(growth := max(outcome.growth.tolist())):
         outcome = _Solver(apply, right, taus, tol, readout, growth).run(budget)
     return outcome
 
@@ -108,17 +109,17 @@ class _Solver:
         taus: Array,
         tol: float,
         readout: RealArray | None,
-        growth: float,
+        growth: float | None,
     ) -> None:
         self._apply, self._tol, self._readout = apply, tol, readout
-        self._strength = max(float(np.abs(taus).max()), 1.0)
-        self._threshold = self.threshold_for(growth)
+        self._strength = max(1.0, *map(abs, taus.tolist()))
+        self._threshold = self.threshold_for(growth or 1 / max(1 - 0.45 * self._strength, 0.1))
         self._workers = resolve_workers()
         self._taus = taus.astype(complex)
         self._parts = 2 if np.count_nonzero(self._taus.imag) else 1
         self._norms = np.sqrt(_core.project([right], right, self._workers).diagonal())
         self._norms[self._norms == 0] = 1
-        unit = _core.combine([right], np.diag(1 / self._norms), self._workers)
+        unit = _core.combine([right], np.eye(len(self._norms)) / self._norms, self._workers)
         first, start = _core.extend_basis([], unit, self._threshold, self._workers)
         self.dropped = self._threshold * (len(start) < right.shape[1])
         self._restart_from(first)
@@ -178,31 +179,42 @@ class _Solver:
             if basis.size < due and not last:
                 continue
             due = basis.size * min(1.1, 1 + basis.size / (100 * length))
-            if not last:
-                norms = self._solve(watched, np.empty((0, basis.size)))[2]
-                residual, growth = norms.max(axis=0).tolist()
-                if residual < 0.1:  # before that, the growth is no guide
-                    self._threshold = min(self._threshold, self.threshold_for(max(growth, 1)))
-                    basis.threshold = self._threshold
-                worst = max(residual * max(growth, 1) for residual, growth in norms.tolist())
-                if worst > self._tol:
-                    progress.show(math.log(worst) / math.log(self._tol))
-                    continue
-            pending = self._collect(pending, last)
+            # A few shifts are solved in full at once, which saves repeating the last check.
+            whole = last or (watched is pending and self._readout is not None)
+            rows = self._readout_rows() if whole else np.empty((0, basis.size))
+            solved = self._solve(pending if whole else watched, rows)
+            if not last and not self._is_converged(solved[2].tolist(), progress):
+                continue
+            solved = solved if whole else self._solve(pending, self._readout_rows())
+            pending = self._collect(pending, solved, last)
             if last or not len(pending):
                 break
             watched = pending[np.argsort(self._residuals[pending])[-_WATCHED_SHIFTS:]]
         return pending
 
-    def _solve(self, shifts: IndexArray, rows: RealArray) -> tuple[RealArray, RealArray, RealArray]:
+    def _is_converged(self, norms: list[list[float]], progress: Progress) -> bool:
+        worst = max(residual * max(growth, 1) for residual, growth in norms)
+        if worst <= self._tol:
+            return True
+        progress.show(math.log(worst) / math.log(self._tol))
+        if max(residual for residual, _ in norms) < 0.1:  # before that, the growth is no guide
+            growth = max(1, *(growth for _, growth in norms))
+            self._threshold = min(self._threshold, self.threshold_for(growth))
+            self._basis.threshold = self._threshold
+        return False
+
+    def _readout_rows(self) -> RealArray:
+        if self._readout is None:
+            return np.eye(self._basis.size)
+        return np.concatenate(self._projections, axis=1)
+
+    def _solve(self, shifts: IndexArray, rows: RealArray) -> _Solved:
         hessenberg, taus, left = self._basis.hessenberg, self._taus[shifts], self._left[shifts]
         return _core.solve_shifted(hessenberg, taus, left, rows, self._workers)
 
-    def _collect(self, pending: IndexArray, last: bool) -> IndexArray:
+    def _collect(self, pending: IndexArray, solved: _Solved, last: bool) -> IndexArray:
         """Bank the shifts that are done and, at the end of a cycle, the progress of the others."""
-        basis = self._basis
-        rows = np.eye(basis.size) if self._readout is None else np.concatenate(self._projections, 1)
-        values, residual, norms = self._solve(pending, rows)
+        basis, (values, residual, norms) = self._basis, solved
         growth = np.maximum(norms[:, 1], self._growth[pending])
         self._residuals[pending] = norms[:, 0]
         done = norms[:, 0] * growth <= self._tol

@@ -27,7 +27,7 @@ class NodalSystem(System):
         counts = [len(part.points) for part in parts]
         super().__init__(Nodes.joined(parts), counts, tol)
         sums = self.kernel(self.scales[:, None])[:, 0] / self.scales
-        self.diagonal = np.repeat(np.add(depths, 0.5), counts) - sums
+        self.diagonal = np.array([depth + 0.5 for depth in depths]).repeat(counts) - sums
         self.kernel.set_diagonal(self.diagonal)
 
     @functools.cached_property

@@ -58,7 +58,7 @@ def gpt_sweep(
 
 def _tensors(scene: Scene, sigmas: Array, order: int, tol: float) -> list[GPTs]:
     taus = scene.contrasts(sigmas)
-    visible = np.flatnonzero(taus.any(axis=0)).tolist()
+    visible = taus.any(axis=0).nonzero()[0].tolist()
     if not visible:
         return [GPTs(np.zeros((2 * order, 2 * order)), scene.centre, scene.unit) for _ in sigmas]
     if len(visible) < len(scene.shapes):
@@ -72,10 +72,10 @@ def _tensors(scene: Scene, sigmas: Array, order: int, tol: float) -> list[GPTs]:
     monomials = Monomials(order, origin, pivot, 1.0 if about_origin else magnification)
 
     matrices, errors = solve_responses(scene, sigmas, taus, monomials, tol)
-    unit, lossless = complex(scene.unit), np.count_nonzero(taus.imag, axis=1) == 0
+    unit, lossless = complex(scene.unit), [not any(row) for row in taus.imag.tolist()]
     return [
         GPTs._computed(matrix.real.copy() if real else matrix.copy(), centre, unit, error)
-        for matrix, real, error in zip(matrices, lossless.tolist(), errors.tolist(), strict=True)
+        for matrix, real, error in zip(matrices, lossless, errors.tolist(), strict=True)
     ]
 
 

@@ -51,11 +51,14 @@ class _Problem:
     ) -> None:
         self.scene, self.sigmas, self.taus = scene, sigmas, taus
         self.harmonics, self.tol = harmonics, tol
-        self.solver_tol = max(0.02 * tol / harmonics.magnification, 1e-16)
-        self.pending: IndexArray = np.flatnonzero(taus.any(axis=1))
+        # Results on a Curve are compared with each other, so the solver's share is smaller there.
+        share = 0.05 if scene.curves else 0.25
+        self.solver_tol = max(share * tol / harmonics.magnification, 1e-16)
+        self.plasmonic = is_plasmonic(taus)
+        self.pending: IndexArray = taus.any(axis=1).nonzero()[0]
         self.matrices: Array | None = None
-        self.errors = np.where(taus.any(axis=1), np.inf, 0.0)
-        self.growth = np.ones(len(taus))
+        self.errors = np.zeros(len(taus))
+        self.errors[self.pending] = np.inf
 
     def _traces(self, system: System) -> tuple[RealArray, RealArray, RealArray, float]:
         """Values, fluxes, their pairing, and how much that pairing cancels."""
@@ -72,7 +75,8 @@ class _Problem:
             tol = max(self.solver_tol / cancellation, 1e-16)
             solved = system.responses(values, fluxes, taus, tol)
         matrices, residuals, growth = solved
-        refuse_resonance(self.sigmas[rows], taus, growth)
+        if self.plasmonic:
+            refuse_resonance(self.sigmas[rows], taus, growth)
         strengths = np.abs(taus).max(axis=1)[:, None, None]
         natural = strengths * pairing
         # The true matrix is symmetric, and the discrete one is not.
@@ -96,7 +100,7 @@ class _Problem:
         if coarser is not None:
             change = self.harmonics.gap(trial.matrices - coarser, trial.matrices, trial.natural)
             errors = np.maximum(errors, change)
-        errors = np.where(np.isnan(errors), np.inf, errors)
+        errors = np.fmin(errors, np.inf)  # NaN becomes infinite
         if self.matrices is None:
             shape = len(self.taus), *trial.matrices.shape[1:]
             self.matrices = np.zeros(shape, self.taus.dtype)
@@ -131,7 +135,7 @@ class _Problem:
         total = sum(len(shape) if isinstance(shape, Boundary) else n for shape in scene.shapes)
         require_solver_memory(total, self.harmonics.count)
         parts = [scene.nodes(shape, n) for shape in scene.shapes]
-        tol = 1e-15 if is_plasmonic(self.taus) else 0.3 * self.solver_tol
+        tol = 1e-15 if self.plasmonic else 0.3 * self.solver_tol
         return self.trial(NodalSystem(parts, scene.depths, tol), self.pending)
 
     def by_more_nodes(self, n: int, most: int, hopeful: bool) -> None:
@@ -170,7 +174,7 @@ class _Problem:
             coarser = self.trial(system, rows, solved).matrices
             mesh, order = system.mesh, order + 4
             del system, solutions
-            finer = PanelSystem(mesh, order, 0.1 * self.solver_tol, is_plasmonic(self.taus))
+            finer = PanelSystem(mesh, order, 0.1 * self.solver_tol, self.plasmonic)
             worst = self.accept(self.trial(finer, rows), coarser).max()
             if order + 4 > HIGHEST_ORDER or 0.5 * before < worst < 1e-9 or worst < 1e-13:
                 return
@@ -181,13 +185,14 @@ def solve_responses(
     scene: Scene, sigmas: Array, taus: Array, harmonics: Harmonics, tol: float
 ) -> Responses:
     """A matrix and its error for each row of conductivities. Warns if one misses `tol`."""
-    refuse_continuous_spectrum(scene, sigmas, taus)
     problem = _Problem(scene, sigmas, taus, harmonics, tol)
+    if problem.plasmonic:
+        refuse_continuous_spectrum(scene, sigmas, taus)
     with Progress():
         problem.solve()
     assert problem.matrices is not None
     noise = max((curve._path.noise for curve in scene.curves), default=0.0)
-    errors = problem.errors + 2 * noise * taus.any(axis=1)
+    errors = problem.errors + 2 * noise * (problem.errors > 0)
     if (worst := errors.max()) > tol:
         warn_accuracy(
             f"reached an accuracy of {worst:.1e}, not the tolerance {tol:.1e}: "

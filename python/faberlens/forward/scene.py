@@ -1,6 +1,7 @@
 """One or several interfaces in a common frame, and the contrast across each."""
 
 import itertools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,14 +90,14 @@ class Scene:
 
     def conductivities(self, sigma: Any) -> Array:
         """One row with a conductivity for each shape."""
-        if isinstance(sigma, (list, tuple)) or np.ndim(sigma) > 0:
+        if isinstance(sigma, (list, tuple)) or getattr(sigma, "ndim", 0) > 0:
             if len(sigma) != len(self.shapes):
                 raise ValueError(
                     f"sigma has {len(sigma)} values for {len(self.shapes)} curve(s); give one "
                     "value, or one for each curve (gpt_sweep takes many conductivities)"
                 )
             return np.array([[as_sigma(each) for each in sigma]])
-        return np.full((1, len(self.shapes)), as_sigma(sigma))
+        return np.array([[as_sigma(sigma)] * len(self.shapes)])
 
     def swept_conductivities(self, sigmas: Any) -> Array:
         """A row of conductivities for each entry of `sigmas`."""
@@ -116,18 +117,22 @@ class Scene:
 
     def contrasts(self, inside: Array) -> Array:
         """τ = 1/λ on each interface, for each row of conductivities. It is 0 for no interface."""
-        outside = np.ones_like(inside)
-        for i, parent in enumerate(self.parents):
-            if parent is not None:
-                outside[:, i] = inside[:, parent]
-        if np.any(opposite := (inside == -outside) & (inside != 0)):
-            raise ValueError(
-                f"sigma = {inside[opposite][0]:g} is minus the conductivity around it, which is on "
-                "the spectrum of the Neumann–Poincaré operator for every shape (λ = 0)"
-            )
-        with np.errstate(all="ignore"):
-            taus = 2 * ((inside / 2 - outside / 2) / (inside / 2 + outside / 2))
-        taus[np.isinf(inside)] = 2
-        taus[np.isinf(outside)] = -2
-        taus[inside == outside] = 0
-        return taus
+        taus = [
+            _contrast(sigma, 1.0 if parent is None else row[parent])
+            for row in inside.tolist()
+            for sigma, parent in zip(row, self.parents, strict=True)
+        ]
+        return np.array(taus, inside.dtype).reshape(inside.shape)
+
+
+def _contrast(inside: complex, outside: complex) -> complex:
+    if inside == outside:
+        return 0.0
+    if math.inf in (inside, outside):
+        return 2.0 if inside == math.inf else -2.0
+    if inside == -outside:
+        raise ValueError(
+            f"sigma = {inside:g} is minus the conductivity around it, which is on the spectrum of "
+            "the Neumann–Poincaré operator for every shape (λ = 0)"
+        )
+    return 2 * ((inside / 2 - outside / 2) / (inside / 2 + outside / 2))

@@ -5,6 +5,7 @@ compression if there is any. Vectors are scaled by the roots of the weights, so 
 do not depend on the grading. K, rather than K*, keeps the density bounded at corners.
 """
 
+import itertools
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -45,10 +46,9 @@ class System:
         self._workers = resolve_workers()
         z, dipoles = nodes.points, nodes.normals * (self.scales / (2 * np.pi))
         self.kernel = CauchyOperator(z, self.scales, z, dipoles, tol)
-        ends = np.cumsum(counts, dtype=np.intp)
-        lengths = np.add.reduceat(nodes.weights, ends - np.array(counts, np.intp))
-        self._ends = ends.tolist()
-        self._constants = self.scales * np.repeat((2 * lengths) ** -0.5, counts)
+        self._ends = list(itertools.accumulate(counts))
+        lengths = np.add.reduceat(nodes.weights, [0, *self._ends[:-1]])
+        self._constants = self.scales * ((2 * lengths) ** -0.5).repeat(counts)
 
     def apply_k(self, block: RealArray) -> RealArray:
         return self.kernel(block)
