@@ -32,6 +32,7 @@ pybind11_add_module(_core NO_EXTRAS
   cpp/krylov/orthonormalize.cpp
   cpp/krylov/products.cpp
   cpp/krylov/shifted.cpp
+  cpp/krylov/solver.cpp
   cpp/nystrom/assembly.cpp
   cpp/nystrom/close_quadrature.cpp
   cpp/nystrom/traces.cpp

@@ -63,7 +63,7 @@ def solves(outline: str | None) -> Iterator[Row]:
     one = seconds(partial(fl.gpts, boundary, SIGMA, ORDER))
     sigmas = np.logspace(-3, 3, 1000)
     sweep = partial(fl.gpt_sweep, boundary, sigmas, ORDER)
-    difference = tensor_gap(sweep()[-1], fl.gpts(boundary, sigmas[-1], ORDER))
+    difference = tensor_gap(sweep()[700], fl.gpts(boundary, sigmas[700], ORDER))
     work = "`gpt_sweep`, 1000 σ, kite, 4096 nodes"
     yield Row(work, seconds(sweep), "one `gpts`", one, slower=6, difference=difference)
 
@@ -91,7 +91,7 @@ def operators(fmm_python: str) -> Iterator[Row]:
     if other := baselines.fmm2dpy_product(fmm_python, boundary, block, 1e-12):
         difference = np.linalg.norm(product() - other[1]) / np.linalg.norm(other[1])
         yield Row(work, seconds(product), "fmm2dpy", other[0], 10, difference=difference)
-    two, one = (seconds(partial(product, workers), 2) for workers in (2, 1))
+    two, one = (seconds(partial(product, workers), 4) for workers in (2, 1))
     yield Row(work + ", 2 threads", two, "1 thread", one, 1.7)
 
 

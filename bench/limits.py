@@ -14,7 +14,7 @@ def main() -> None:
     threadpool_limits(1)
     rng = np.random.default_rng(0)
     square, short = rng.random((1024, 1024)), rng.random((3, 8192))
-    multiply_adds = 1024**3 / seconds(partial(np.matmul, square, square))
+    multiply_adds = 1024**3 / seconds(partial(np.matmul, square, square), 4)
     divisions = 8192 / seconds(partial(np.divide, short[0], short[1], short[2]), 0.2)
     tall = rng.random((10**6, 12))
     doubles = 2 * tall.size / seconds(partial(np.copyto, np.empty_like(tall), tall))

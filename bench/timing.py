@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 
-def seconds(work: Callable[[], object], budget: float = 1.0) -> float:
+def seconds(work: Callable[[], object], budget: float = 2.0) -> float:
     """The fastest of at least three runs, repeated until `budget` seconds are spent."""
     time.sleep(0.3)  # lets the threads of whatever ran before stop spinning
     times: list[float] = []

@@ -6,6 +6,7 @@
 #include "fmm/cauchy_sum.hpp"
 #include "krylov/orthonormalize.hpp"
 #include "krylov/shifted.hpp"
+#include "krylov/solver.hpp"
 #include "nystrom/assembly.hpp"
 #include "nystrom/close_quadrature.hpp"
 #include "nystrom/traces.hpp"
@@ -183,6 +184,50 @@ py::tuple shifted_solutions(const Reals& hessenberg, const Complexes& taus, cons
   return py::make_tuple(values, residuals, norms.array);
 }
 
+// Calls a Python operator on a view of the block, and keeps its result as the next block.
+Block call_operator(const py::function& apply, ConstMatrix block) {
+  const py::gil_scoped_acquire acquired;
+  auto image = apply(Reals({block.rows, block.columns}, block.data, py::none())).cast<Reals>();
+  require(view(image).rows == block.rows && view(image).columns == block.columns &&
+              image.data() != block.data,
+          "the operator must return a new array of its argument's shape");
+  const Matrix result{image.mutable_data(), block.rows, block.columns};
+  return {result, std::shared_ptr<void>(image.release().ptr(), [](PyObject* array) {
+            const py::gil_scoped_acquire held;
+            Py_DECREF(array);
+          })};
+}
+
+py::tuple krylov_solutions(const py::function& apply, const Reals& right,
+                           const std::vector<Complex>& taus, double tolerance,
+                           const std::optional<Reals>& readout, Index most_columns,
+                           Index most_restarts, const py::function& report, Index workers) {
+  const bool complex =
+      std::any_of(taus.begin(), taus.end(), [](Complex t) { return t.imag() != 0; });
+  const KrylovProblem problem{[&](ConstMatrix block) { return call_operator(apply, block); },
+                              [&](double share) {
+                                const py::gil_scoped_acquire acquired;
+                                report(share);
+                              },
+                              view(right),
+                              readout ? std::optional(view(*readout)) : std::nullopt,
+                              taus,
+                              complex ? 2 : 1,
+                              tolerance,
+                              most_columns,
+                              most_restarts};
+  require(right.size() > 0 && tolerance > 0, "the problem is empty, or its tolerance not positive");
+  require(!problem.readout || problem.readout->rows == problem.right.rows,
+          "the readout and the right-hand side differ in height");
+  const auto count = static_cast<Index>(taus.size());
+  const Index rows = problem.readout ? problem.readout->columns : problem.right.rows;
+  Reals values({count, rows, problem.parts, problem.right.columns});
+  const Matrix flat{values.mutable_data(), count, rows * problem.parts * problem.right.columns};
+  const Output norms(count, 2);
+  run(workers, [&](const Team& team) { solve_krylov(team, problem, flat, norms.view); });
+  return py::make_tuple(values, norms.array);
+}
+
 template <auto Recursion>
 Complexes square_table(const Complexes& coefficients, Index size, Index workers) {
   require(size > 0, "the size must be positive");
@@ -210,6 +255,7 @@ void define(py::module_& module) {
   module.def("subtract_rank_ones", subtract_rank_ones);
   module.def("extend_basis", extend_basis);
   module.def("solve_shifted", shifted_solutions);
+  module.def("solve_krylov", krylov_solutions);
   module.def("faber_polynomials", square_table<faber_polynomials>);
   module.def("grunsky_coefficients", square_table<grunsky_coefficients>);
 }

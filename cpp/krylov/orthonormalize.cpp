@@ -7,39 +7,22 @@
 #include <numeric>
 #include <stdexcept>
 
+#include "support/dense.hpp"
+
 namespace faberlens {
 namespace {
 
 constexpr double kSquaredRange = 1e-11;
 
-struct Small {
-  Small(Index height, Index width) : values(height * width), rows(height), columns(width) {}
-
-  double& operator()(Index i, Index j) { return values[i * columns + j]; }
-  Matrix view() { return {values.data(), rows, columns}; }
-
-  static Small identity(Index size) {
-    Small result(size, size);
-    for (Index i = 0; i < size; ++i) {
-      result(i, i) = 1;
-    }
-    return result;
-  }
-
-  std::vector<double> values;
-  Index rows;
-  Index columns;
-};
-
 // new columns = old columns · forward, and old columns = new columns · backward.
 struct Round {
-  Small forward;
-  Small backward;
+  Dense forward;
+  Dense backward;
 };
 
 // Gram–Schmidt carried out on the Gram matrix. The columns accepted so far go first, then the
 // largest of the others while they are in range. Returns whether any may be left for another round.
-bool eliminate(Small& gram, double threshold, std::vector<Index>& accepted, Round& round) {
+bool eliminate(Dense& gram, double threshold, std::vector<Index>& accepted, Round& round) {
   const Index size = gram.rows;
   std::vector<Index> open(size);
   std::iota(open.begin(), open.end(), 0);
@@ -89,12 +72,12 @@ class Orthonormalizer {
         basis_(basis),
         block_(block),
         on_basis_(total_columns(basis), block.columns),
-        on_block_(Small::identity(block.columns)) {}
+        on_block_(Dense::identity(block.columns)) {}
 
   Extension run(double threshold) {
-    Small overlap(on_basis_.rows, block_.columns);
+    Dense overlap(on_basis_.rows, block_.columns);
     project(team_, basis_, block_, overlap.view());
-    Small gram = remove(overlap);
+    Dense gram = remove(overlap);
     if (!std::isfinite(std::accumulate(gram.values.begin(), gram.values.end(), 0.0))) {
       throw std::invalid_argument("the operator or its right-hand side is not finite");
     }
@@ -114,13 +97,13 @@ class Orthonormalizer {
 
  private:
   Round fresh_round() const {
-    return {Small::identity(block_.columns), Small::identity(block_.columns)};
+    return {Dense::identity(block_.columns), Dense::identity(block_.columns)};
   }
 
   // Subtracts basis·overlap from the block and returns the block's Gram matrix.
-  Small remove(Small& overlap) {
+  Dense remove(Dense& overlap) {
     multiply(overlap.view(), on_block_.view(), on_basis_.view(), Store::kAdd);
-    Small gram(block_.columns, block_.columns);
+    Dense gram(block_.columns, block_.columns);
     sum_over_rows(team_, block_.rows, gram.view(), [&](Index first, Index count, Matrix partial) {
       const Matrix rows = block_.slice(first, count);
       combine_rows(basis_, first, overlap.view(), rows, Store::kSubtract);
@@ -130,12 +113,12 @@ class Orthonormalizer {
   }
 
   void record(Round& round) {
-    Small before = on_block_;
+    Dense before = on_block_;
     multiply(round.backward.view(), before.view(), on_block_.view());
   }
 
   // Applies the round to the block, and in the same sweep sets `products` to othersᵀ·block.
-  void change_columns(Round& round, const Blocks& others, Small& products) {
+  void change_columns(Round& round, const Blocks& others, Dense& products) {
     record(round);
     sum_over_rows(team_, block_.rows, products.view(), [&](Index first, Index count, Matrix sum) {
       const Matrix rows = block_.slice(first, count);
@@ -147,7 +130,7 @@ class Orthonormalizer {
 
   // A unit column that the second pass shortened much was rounding error in the span of the basis.
   // So was one that it made dependent on the others.
-  void drop_collapsed(Small gram) {
+  void drop_collapsed(Dense gram) {
     constexpr double kLeastSquaredLength = 1e-2;
     std::vector<Index> kept;
     for (const Index pivot : accepted_) {
@@ -169,7 +152,7 @@ class Orthonormalizer {
     record(round);
     const auto rank = static_cast<Index>(accepted_.size());
     Extension result{rank, on_basis_.values};
-    Small select(block_.columns, rank);
+    Dense select(block_.columns, rank);
     for (Index j = 0; j < rank; ++j) {
       const double* row = &on_block_(accepted_[j], 0);
       result.coefficients.insert(result.coefficients.end(), row, row + block_.columns);
@@ -192,8 +175,8 @@ class Orthonormalizer {
   const Blocks& basis_;
   Matrix block_;
   // At all times the original block is basis·on_basis_ + block_·on_block_.
-  Small on_basis_;
-  Small on_block_;
+  Dense on_basis_;
+  Dense on_block_;
   std::vector<Index> accepted_;
 };
 

@@ -68,11 +68,12 @@ void sum_over_rows(const Team& team, Index rows, Matrix total,
   }
 }
 
-void combine(const Team& team, const Blocks& blocks, ConstMatrix coefficients, Matrix out) {
+void combine(const Team& team, const Blocks& blocks, ConstMatrix coefficients, Matrix out,
+             Store store) {
   team.for_work(out.rows * out.columns * coefficients.rows)
       .for_chunks(out.rows, coefficients.rows > kRun ? kRun / 4 : kRun,
                   [&](Index first, Index count) {
-                    combine_rows(blocks, first, coefficients, out.slice(first, count), Store::kSet);
+                    combine_rows(blocks, first, coefficients, out.slice(first, count), store);
                   });
 }
 

@@ -30,7 +30,8 @@ void sum_over_rows(const Team& team, Index rows, Matrix total,
                    const std::function<void(Index, Index, Matrix)>& task);
 
 // out = blocks·coefficients; out = blocksᵀ·tall.
-void combine(const Team& team, const Blocks& blocks, ConstMatrix coefficients, Matrix out);
+void combine(const Team& team, const Blocks& blocks, ConstMatrix coefficients, Matrix out,
+             Store store = Store::kSet);
 void project(const Team& team, const Blocks& blocks, ConstMatrix tall, Matrix out);
 
 // out loses u·uᵀ·in, for a column u.

@@ -1,6 +1,6 @@
 """The C++ core. Every function checks shapes, releases the GIL and takes `workers` last."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import final, type_check_only
 
 from faberlens._types import ComplexArray, IndexArray, RealArray
@@ -86,6 +86,23 @@ def solve_shifted(
     Returns readout @ Y; the residual, τ·(the rows below H) @ Y; and for each τ the norms of the
     largest column of the residual and of Y. `right` and the first two results have the axes
     (τ, row, real or imaginary part, column).
+    """
+
+def solve_krylov(
+    apply: Callable[[RealArray], RealArray],
+    right: RealArray,
+    taus: Sequence[complex],
+    tolerance: float,
+    readout: RealArray | None,
+    most_columns: int,
+    most_restarts: int,
+    report: Callable[[float], None],
+    workers: int,
+    /,
+) -> tuple[RealArray, RealArray]:
+    """Solves (I − τA)X = right. `apply` must not keep its argument.
+
+    Returns readout.T @ X, or X, with the axes of `solve_shifted`; and the residual and growth.
     """
 
 def faber_polynomials(coefficients: ComplexArray, size: int, workers: int, /) -> ComplexArray: ...

@@ -58,7 +58,7 @@ def gpt_sweep(
 
 def _tensors(scene: Scene, sigmas: Array, order: int, tol: float) -> list[GPTs]:
     taus = scene.contrasts(sigmas)
-    visible = taus.any(axis=0).nonzero()[0].tolist()
+    visible = np.nonzero(taus.any(axis=0))[0].tolist()
     if not visible:
         return [GPTs(np.zeros((2 * order, 2 * order)), scene.centre, scene.unit) for _ in sigmas]
     if len(visible) < len(scene.shapes):

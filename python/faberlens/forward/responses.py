@@ -55,7 +55,7 @@ class _Problem:
         share = 0.05 if scene.curves else 0.25
         self.solver_tol = max(share * tol / harmonics.magnification, 1e-16)
         self.plasmonic = is_plasmonic(taus)
-        self.pending: IndexArray = taus.any(axis=1).nonzero()[0]
+        self.pending: IndexArray = np.nonzero(taus.any(axis=1))[0]
         self.matrices: Array | None = None
         self.errors = np.zeros(len(taus))
         self.errors[self.pending] = np.inf

@@ -8,7 +8,7 @@ from faberlens import _core
 from faberlens._checks import as_count, as_tolerance, warn_accuracy
 from faberlens._types import RealArray
 from faberlens._workers import interruptibly, resolve_workers
-from faberlens.forward.krylov import Arnoldi, basis_columns
+from faberlens.forward.krylov import basis_columns
 from faberlens.forward.mesh import Mesh
 from faberlens.forward.nodal import NodalSystem, require_solver_memory
 from faberlens.forward.panel_system import PanelSystem
@@ -84,21 +84,27 @@ def _largest(system: System, count: int, edge: float, tol: float) -> tuple[RealA
     n = len(system.scales)
     width = min(n, max(8, count + 2))
     require_solver_memory(n, width)
-    start = np.random.default_rng(0).standard_normal((n, width))
-    basis = Arnoldi(system.apply, _core.extend_basis([], start, 1e-12, resolve_workers())[0], 1e-14)
-    limit, due = max(min(basis_columns(n), _LARGEST_BASIS), 4 * width), 0.0
+    workers, start = resolve_workers(), np.random.default_rng(0).standard_normal((n, width))
+    blocks = [_core.extend_basis([], start, 1e-12, workers)[0]]
+    limit, due, size = max(min(basis_columns(n), _LARGEST_BASIS), 4 * width), 0.0, 0
+    hessenberg = np.zeros((limit + 2 * width,) * 2)
     while True:
-        basis.step()
-        last = basis.width == 0 or basis.size + basis.width > limit
-        if basis.size < due and not last:
+        block, column = _core.extend_basis(blocks, system.apply(blocks[-1]), 1e-14, workers)
+        blocks.append(block)
+        hessenberg[: len(column), size : size + column.shape[1]] = column
+        size += column.shape[1]
+        last = block.size == 0 or len(column) > limit
+        if size < due and not last:
             continue
-        due = 1.4 * basis.size
-        ritz, vectors = interruptibly(np.linalg.eig, basis.hessenberg[: basis.size])
+        due = 1.4 * size
+        ritz, vectors = interruptibly(np.linalg.eig, hessenberg[:size, :size])
         # Of a pair ±λ, the positive one comes first.
         order = np.argsort(-np.abs(ritz) * (1 + 1e-7 * np.sign(ritz.real)))[:count]
-        residuals = np.linalg.norm(basis.hessenberg[basis.size :] @ vectors[:, order], axis=0)
+        residuals = np.linalg.norm(
+            hessenberg[size : len(column), :size] @ vectors[:, order], axis=0
+        )
         isolated = np.abs(ritz[order]) > edge
-        settled = isolated.all() or basis.size >= 20 * width
+        settled = isolated.all() or size >= 20 * width
         residual = float(np.max((residuals + np.abs(ritz[order].imag))[isolated], initial=0))
         if last or (settled and residuals[isolated].max(initial=0) <= 0.1 * tol):
             ends = edge * (-1.0) ** np.arange(count - isolated.sum())

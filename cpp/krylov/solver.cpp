@@ -1,0 +1,298 @@
+#include "krylov/solver.hpp"
+
+#include <numeric>
+
+#include "krylov/orthonormalize.hpp"
+#include "krylov/shifted.hpp"
+#include "support/buffer.hpp"
+#include "support/dense.hpp"
+
+namespace faberlens {
+namespace {
+
+constexpr double kFinestDeflation = 2e-15;
+constexpr std::size_t kWatchedShifts = 4;
+
+using Shifts = std::vector<Index>;
+
+Block new_block(Index rows, Index columns) {
+  const auto storage = std::make_shared<Buffer<double>>(rows * columns + 1);
+  return {{storage->data(), rows, columns}, storage};
+}
+
+// The small systems' results for some shifts, a row each.
+struct Solved {
+  Dense values;
+  Dense residuals;
+  Dense norms;
+};
+
+class Solver {
+ public:
+  Solver(const Team& team, const KrylovProblem& problem, Matrix values, Matrix norms)
+      : team_(team), problem_(problem), values_(values), norms_(norms) {
+    for (const Complex tau : problem.taus) {
+      strength_ = std::max(strength_, modulus(tau));
+    }
+  }
+
+  // Deflation depends on the solution's growth. If columns were dropped on too low a guess of it,
+  // the solve is repeated.
+  void run() {
+    attempt(1 / std::max(1 - 0.45 * strength_, 0.1));
+    double growth = 1;
+    for (Index s = 0; s < norms_.rows; ++s) {
+      growth = std::max(growth, norms_.row(s)[1]);
+    }
+    if (dropped_ > 10 * threshold_for(growth)) {
+      attempt(growth);
+    }
+  }
+
+ private:
+  Index length() const { return problem_.right.rows; }
+  Index width() const { return blocks_.back().view.columns; }
+  Index term() const { return problem_.parts * problem_.right.columns; }
+
+  // A dropped column is an error in A, which the solution's growth magnifies twice.
+  double threshold_for(double growth) const {
+    return std::max(0.3 * problem_.tolerance / strength_ / growth / growth, kFinestDeflation);
+  }
+
+  Blocks views(std::size_t count) const {
+    Blocks result;
+    for (std::size_t i = 0; i < count; ++i) {
+      result.push_back(blocks_[i].view);
+    }
+    return result;
+  }
+
+  void attempt(double growth) {
+    threshold_ = threshold_for(growth);
+    dropped_ = 0;
+    std::fill(values_.data, values_.row(values_.rows), 0.0);
+    for (Index s = 0; s < norms_.rows; ++s) {
+      norms_.row(s)[0] = 0;
+      norms_.row(s)[1] = 1;
+    }
+    const std::vector<double> scales = start();
+    Shifts pending(width() > 0 ? problem_.taus.size() : 0);
+    std::iota(pending.begin(), pending.end(), 0);
+    std::vector<double> history;
+    for (cycle(pending); !pending.empty(); cycle(pending)) {
+      history.push_back(norms_.row(by_residual(pending).back())[0]);
+      const std::size_t cycles = history.size();
+      const bool stalled = cycles > 2 && !(history.back() < 0.5 * history[cycles - 3]);
+      if (stalled || static_cast<Index>(cycles) > problem_.most_restarts) {
+        break;
+      }
+      blocks_.erase(blocks_.begin(), blocks_.end() - 1);
+    }
+    for (double* row = values_.data; row < values_.row(values_.rows); row += scales.size()) {
+      std::transform(scales.begin(), scales.end(), row, row, std::multiplies<>());
+    }
+  }
+
+  // Makes the first block from B's columns scaled to length 1, and returns their lengths.
+  std::vector<double> start() {
+    const Index count = problem_.right.columns;
+    Dense gram(count, count);
+    Dense scaling(count, count);
+    project(team_, {problem_.right}, problem_.right, gram.view());
+    std::vector<double> scales(count);
+    for (Index j = 0; j < count; ++j) {
+      scales[j] = gram(j, j) > 0 ? std::sqrt(gram(j, j)) : 1;
+      scaling(j, j) = 1 / scales[j];
+    }
+    blocks_.clear();
+    const Block unit = new_block(length(), count);
+    combine(team_, {problem_.right}, scaling.view(), unit.view);
+    const std::vector<double> coefficients = extend(unit);
+    left_ = Dense(values_.rows, width() * term());
+    for (Index s = 0; s < left_.rows; ++s) {
+      for (Index i = 0; i < width(); ++i) {
+        std::copy_n(coefficients.data() + i * count, count, &left_(s, i * term()));
+      }
+    }
+    return scales;
+  }
+
+  // Appends what is new in the block to the basis, and returns the block's coefficients in it.
+  std::vector<double> extend(Block block) {
+    Extension found = orthonormalize(team_, views(blocks_.size()), block.view, threshold_);
+    if (found.rank < block.view.columns) {
+      dropped_ = std::max(dropped_, threshold_);
+      const Block narrow = new_block(length(), found.rank);
+      std::copy_n(block.view.data, length() * found.rank, narrow.view.data);
+      block = narrow;
+    }
+    blocks_.push_back(std::move(block));
+    return std::move(found.coefficients);
+  }
+
+  void step() {
+    const ConstMatrix newest = blocks_.back().view;
+    if (problem_.readout) {
+      projections_.emplace_back(problem_.readout->columns, newest.columns);
+      project(team_, {*problem_.readout}, newest, projections_.back().view());
+    }
+    Dense column(size_ + newest.columns, newest.columns);
+    column.values = extend(problem_.apply(newest));
+    column.rows += width();
+    columns_.push_back(std::move(column));
+    size_ += newest.columns;
+  }
+
+  Dense side_by_side(std::vector<Dense>& parts, Index rows) const {
+    Dense whole(rows, size_);
+    Index first = 0;
+    for (Dense& part : parts) {
+      for (Index i = 0; i < part.rows; ++i) {
+        std::copy_n(&part(i, 0), part.columns, &whole(i, first));
+      }
+      first += part.columns;
+    }
+    return whole;
+  }
+
+  Solved solve(const Shifts& shifts, bool with_values) {
+    const auto count = static_cast<Index>(shifts.size());
+    Dense hessenberg = side_by_side(columns_, size_ + width());
+    Dense readout = !with_values       ? Dense(0, size_)
+                    : problem_.readout ? side_by_side(projections_, problem_.readout->columns)
+                                       : Dense::identity(size_);
+    Dense right(count, left_.columns);
+    std::vector<Complex> taus;
+    for (Index i = 0; i < count; ++i) {
+      taus.push_back(problem_.taus[shifts[i]]);
+      std::copy_n(&left_(shifts[i], 0), left_.columns, &right(i, 0));
+    }
+    Solved solved{{count, readout.rows * term()}, {count, width() * term()}, {count, 2}};
+    solve_shifted(team_,
+                  {hessenberg.view(), taus.data(), problem_.parts, problem_.right.columns,
+                   right.view(), readout.view()},
+                  {solved.values.view(), solved.residuals.view(), solved.norms.view()});
+    return solved;
+  }
+
+  Shifts by_residual(Shifts shifts) const {
+    std::sort(shifts.begin(), shifts.end(),
+              [&](Index a, Index b) { return norms_.row(a)[0] < norms_.row(b)[0]; });
+    return shifts;
+  }
+
+  Shifts spread_out(Shifts shifts) const {
+    if (shifts.size() <= kWatchedShifts) {
+      return shifts;
+    }
+    std::sort(shifts.begin(), shifts.end(),
+              [&](Index a, Index b) { return problem_.taus[a].real() < problem_.taus[b].real(); });
+    Shifts some;
+    for (std::size_t i = 0; i < kWatchedShifts; ++i) {
+      some.push_back(shifts[i * (shifts.size() - 1) / (kWatchedShifts - 1)]);
+    }
+    return some;
+  }
+
+  bool is_converged(Dense& norms) {
+    double worst = 0;
+    for (Index i = 0; i < norms.rows; ++i) {
+      const double growth = std::max(norms(i, 1), 1.0);
+      worst = std::max(worst, norms(i, 0) * growth);
+      if (norms(i, 0) < 0.1) {  // before that, the growth is no guide
+        threshold_ = std::min(threshold_, threshold_for(growth));
+      }
+    }
+    if (worst > problem_.tolerance) {
+      problem_.report(std::log(worst) / std::log(problem_.tolerance));
+    }
+    return worst <= problem_.tolerance;
+  }
+
+  // Grows the basis until every shift is done or it is full, and leaves the others pending.
+  void cycle(Shifts& pending) {
+    size_ = 0;
+    columns_.clear();
+    projections_.clear();
+    Shifts watched = spread_out(pending);
+    for (Index due = 0; !pending.empty();) {
+      step();
+      const bool last = width() == 0 || size_ + 2 * width() > problem_.most_columns;
+      if (size_ < due && !last) {
+        continue;
+      }
+      // A check is itself a small solve; space them out once it rivals a step.
+      due = size_ + std::min(size_ / 10, size_ * size_ / (100 * length()));
+      // A few shifts are solved in full at once, which saves repeating the last check.
+      const bool whole = last || (watched == pending && problem_.readout);
+      Solved solved = solve(whole ? pending : watched, whole);
+      if (!last && !is_converged(solved.norms)) {
+        continue;
+      }
+      pending = collect(pending, whole ? std::move(solved) : solve(pending, true), last);
+      if (last) {
+        return;
+      }
+      watched = by_residual(pending);
+      watched.erase(watched.begin(),
+                    watched.end() - static_cast<Index>(std::min(watched.size(), kWatchedShifts)));
+    }
+  }
+
+  // Banks the shifts that are done and, at the end of a cycle, the progress of the others.
+  Shifts collect(const Shifts& shifts, Solved solved, bool last) {
+    Shifts pending;
+    if (last) {
+      left_ = Dense(values_.rows, solved.residuals.columns);
+    }
+    for (Index i = 0; i < solved.norms.rows; ++i) {
+      const Index s = shifts[i];
+      const double growth = std::max(solved.norms(i, 1), norms_.row(s)[1]);
+      const bool done = solved.norms(i, 0) * growth <= problem_.tolerance;
+      norms_.row(s)[0] = solved.norms(i, 0);
+      if (!done && width() > 0) {
+        pending.push_back(s);
+      }
+      if (done || last) {
+        norms_.row(s)[1] = growth;
+        bank(s, solved.values.view().row(i));
+      }
+      if (last) {
+        std::copy_n(solved.residuals.view().row(i), left_.columns, left_.view().row(s));
+      }
+    }
+    return pending;
+  }
+
+  void bank(Index shift, const double* found) {
+    double* sum = values_.row(shift);
+    if (problem_.readout) {
+      std::transform(found, found + values_.columns, sum, sum, std::plus<>());
+    } else {
+      combine(team_, views(blocks_.size() - 1), {found, size_, term()}, {sum, length(), term()},
+              Store::kAdd);
+    }
+  }
+
+  const Team& team_;
+  const KrylovProblem& problem_;
+  Matrix values_;
+  Matrix norms_;
+  double strength_ = 1;
+  double threshold_ = 0;
+  double dropped_ = 0;  // the largest threshold under which a column was dropped
+  // A·blocks_[j] = [blocks_[0] … blocks_[j + 1]]·columns_[j], but for what deflation drops.
+  std::vector<Block> blocks_;
+  std::vector<Dense> columns_;
+  std::vector<Dense> projections_;
+  Index size_ = 0;    // columns of the basis without its newest block
+  Dense left_{0, 0};  // what is left of B for each shift, in the first block
+};
+
+}  // namespace
+
+void solve_krylov(const Team& team, const KrylovProblem& problem, Matrix values, Matrix norms) {
+  Solver(team, problem, values, norms).run();
+}
+
+}  // namespace faberlens

@@ -1,0 +1,36 @@
+// Block FOM for (I − τA)X = B, for many τ from one Krylov space. Its residuals, for every τ, lie in
+// the span of the newest block of the basis, so even a restart is shared among them.
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "krylov/products.hpp"
+#include "support/complex.hpp"
+
+namespace faberlens {
+
+// A matrix, and whatever keeps its storage alive.
+struct Block {
+  Matrix view;
+  std::shared_ptr<void> owner;
+};
+
+struct KrylovProblem {
+  std::function<Block(ConstMatrix)> apply;  // A times a block, in new storage
+  std::function<void(double)> report;       // the share of the digits gained so far
+  ConstMatrix right;
+  std::optional<ConstMatrix> readout;
+  std::vector<Complex> taus;
+  Index parts;  // 1 if every τ is real, else 2
+  double tolerance;
+  Index most_columns;
+  Index most_restarts;
+};
+
+// Solves until residual × growth ≤ tolerance, or until restarts stop helping. Row s of `values`
+// receives readoutᵀ·X, or X, for shift s, laid out as in shifted.hpp. Row s of `norms` receives the
+// largest residual and the largest ‖x‖ over the columns, each relative to its column of B.
+void solve_krylov(const Team& team, const KrylovProblem& problem, Matrix values, Matrix norms);
+
+}  // namespace faberlens

@@ -1,0 +1,29 @@
+// A small row-major matrix that owns its entries, zero at first.
+#pragma once
+
+#include <vector>
+
+#include "support/matrix.hpp"
+
+namespace faberlens {
+
+struct Dense {
+  Dense(Index height, Index width) : values(height * width), rows(height), columns(width) {}
+
+  double& operator()(Index i, Index j) { return values[i * columns + j]; }
+  Matrix view() { return {values.data(), rows, columns}; }
+
+  static Dense identity(Index size) {
+    Dense result(size, size);
+    for (Index i = 0; i < size; ++i) {
+      result(i, i) = 1;
+    }
+    return result;
+  }
+
+  std::vector<double> values;
+  Index rows;
+  Index columns;
+};
+
+}  // namespace faberlens
