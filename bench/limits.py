@@ -36,7 +36,7 @@ def main() -> None:
     report("stored operator, multiply-adds", 256**2 * 12, time, "`dgemm`", multiply_adds)
     for name in ("kite", "gear"):
         operator = _core.CauchySum(*factors(getattr(fl.shapes, name)(), 10**5), 1e-12, 1)
-        time = seconds(partial(operator.apply, tall[: 10**5], None, 1))
+        time = seconds(partial(operator.apply, tall[: 10**5], None, 1, 1))
         count = 12 * operator.multiply_adds()
         report(f"fast operator, {name}, multiply-adds", count, time, "`dgemm`", multiply_adds)
 

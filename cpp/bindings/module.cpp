@@ -39,13 +39,14 @@ std::unique_ptr<CauchySum> plan_sum(const Complexes& targets, const Complexes& t
 }
 
 Reals apply_sum(const CauchySum& sum, const Reals& block, const std::optional<Reals>& diagonal,
-                Index workers) {
+                double slack, Index workers) {
+  require(slack >= 1, "the slack must be at least 1");
   const ConstMatrix in = view(block);
   require(in.rows == sum.source_count(), "the block needs one row for each source");
   require(!diagonal || in.rows == sum.target_count(), "a diagonal needs a square matrix");
   const double* added = diagonal ? vector(*diagonal, in.rows) : nullptr;
   const Output out(sum.target_count(), in.columns);
-  run(workers, [&](const Team& team) { sum.apply(team, in, added, out.view); });
+  run(workers, [&](const Team& team) { sum.apply(team, in, added, slack, out.view); });
   return out.array;
 }
 
@@ -185,9 +186,10 @@ py::tuple shifted_solutions(const Reals& hessenberg, const Complexes& taus, cons
 }
 
 // Calls a Python operator on a view of the block, and keeps its result as the next block.
-Block call_operator(const py::function& apply, ConstMatrix block) {
+Block call_operator(const py::function& apply, ConstMatrix block, double slack) {
   const py::gil_scoped_acquire acquired;
-  auto image = apply(Reals({block.rows, block.columns}, block.data, py::none())).cast<Reals>();
+  auto image =
+      apply(Reals({block.rows, block.columns}, block.data, py::none()), slack).cast<Reals>();
   require(view(image).rows == block.rows && view(image).columns == block.columns &&
               image.data() != block.data,
           "the operator must return a new array of its argument's shape");
@@ -204,18 +206,19 @@ py::tuple krylov_solutions(const py::function& apply, const Reals& right,
                            Index most_restarts, const py::function& report, Index workers) {
   const bool complex =
       std::any_of(taus.begin(), taus.end(), [](Complex t) { return t.imag() != 0; });
-  const KrylovProblem problem{[&](ConstMatrix block) { return call_operator(apply, block); },
-                              [&](double share) {
-                                const py::gil_scoped_acquire acquired;
-                                report(share);
-                              },
-                              view(right),
-                              readout ? std::optional(view(*readout)) : std::nullopt,
-                              taus,
-                              complex ? 2 : 1,
-                              tolerance,
-                              most_columns,
-                              most_restarts};
+  const KrylovProblem problem{
+      [&](ConstMatrix block, double slack) { return call_operator(apply, block, slack); },
+      [&](double share) {
+        const py::gil_scoped_acquire acquired;
+        report(share);
+      },
+      view(right),
+      readout ? std::optional(view(*readout)) : std::nullopt,
+      taus,
+      complex ? 2 : 1,
+      tolerance,
+      most_columns,
+      most_restarts};
   require(right.size() > 0 && tolerance > 0, "the problem is empty, or its tolerance not positive");
   require(!problem.readout || problem.readout->rows == problem.right.rows,
           "the readout and the right-hand side differ in height");

@@ -39,14 +39,28 @@ CauchySum::Side::Side(const Team& team, const Nodes& nodes, std::shared_ptr<cons
 }
 
 CauchySum::CauchySum(const Team& team, const Nodes& targets, const Nodes& sources, double tolerance)
-    : terms_(most_terms(attainable(tolerance))),
+    : tolerance_(attainable(tolerance)),
+      terms_(most_terms(tolerance_)),
       sources_(team, sources, make_tree(team, sources)),
       targets_(team, targets,
                targets.positions == sources.positions && targets.count == sources.count
                    ? sources_.tree
                    : make_tree(team, targets)),
-      interactions_(
-          plan_interactions(team, *targets_.tree, *sources_.tree, attainable(tolerance))) {}
+      interactions_(plan_interactions(team, *targets_.tree, *sources_.tree, tolerance_)),
+      multipole_is_read_(sources_.tree->box_count()),
+      local_is_zero_(targets_.tree->box_count()) {
+  for (Index i = 0; i < targets_.tree->box_count(); ++i) {
+    local_is_zero_[i] = i == 0 || local_is_zero_[targets_.tree->box(i).parent];
+    for (const Interaction& each : interactions_[i]) {
+      local_is_zero_[i] = local_is_zero_[i] && !each.makes_local();
+      multipole_is_read_[each.source] = multipole_is_read_[each.source] || each.reads_multipole();
+    }
+  }
+  for (Index i = 1; i < sources_.tree->box_count(); ++i) {
+    multipole_is_read_[i] =
+        multipole_is_read_[i] || multipole_is_read_[sources_.tree->box(i).parent];
+  }
+}
 
 // The product for `width` columns from `column` on. Local series live only on the path from a
 // subtree's root to the leaf at work, so they stay in the cache.
@@ -57,9 +71,13 @@ struct CauchySum::Pass {
   Matrix out;
   Index column;
   Index width;
+  double share;  // of the planned digits, and so of the planned terms
   Workspace& space;
 
-  Index series_size() const { return 2 * sum.terms_ * width; }
+  Index terms(Index planned) const {
+    return std::max<Index>(2, static_cast<Index>(std::ceil(share * static_cast<double>(planned))));
+  }
+  Index series_size() const { return 2 * terms(sum.terms_) * width; }
   const Box& source(Index i) const { return sum.sources_.tree->box(i); }
   const Box& target(Index i) const { return sum.targets_.tree->box(i); }
   double* multipole(Index box) const { return space.multipoles.data() + box * series_size(); }
@@ -74,7 +92,7 @@ struct CauchySum::Pass {
   void run(const Team& team) const {
     const auto for_boxes = [&](const std::vector<Index>& boxes, const auto& task) {
       team.for_each(static_cast<Index>(boxes.size()), [&](Index i) {
-        Expansions expansions(sum.terms_, width);
+        Expansions expansions(terms(sum.terms_), width);
         task(expansions, boxes[i]);
       });
     };
@@ -82,7 +100,7 @@ struct CauchySum::Pass {
     space.strengths.reserve(in.rows * width);
     space.multipoles.reserve(sum.sources_.tree->box_count() * series_size());
     space.crown_locals.reserve(static_cast<Index>(crown.size()) * series_size());
-    Expansions serial(sum.terms_, width);
+    Expansions serial(terms(sum.terms_), width);
 
     for_boxes(sum.sources_.subtrees, [&](Expansions& e, Index box) { ascend(e, box); });
     // Siblings are neighbours in the crown, after the root.
@@ -92,8 +110,10 @@ struct CauchySum::Pass {
     for_boxes(crown, [&](Expansions& e, Index box) { start_local(e, box, crown_local(box)); });
     for (std::size_t i = 1; i < crown.size(); ++i) {
       const Box& box = target(crown[i]);
-      serial.local_to_child(target(box.parent), crown_local(box.parent), box,
-                            crown_local(crown[i]));
+      if (!sum.local_is_zero_[box.parent]) {
+        serial.local_to_child(target(box.parent), crown_local(box.parent), box,
+                              crown_local(crown[i]));
+      }
     }
     for_boxes(sum.targets_.subtrees, [&](Expansions& e, Index box) {
       const auto depth = static_cast<Index>(sum.targets_.tree->levels().size());
@@ -104,6 +124,9 @@ struct CauchySum::Pass {
   }
 
   void merge_children(Expansions& e, Index index) const {
+    if (!sum.multipole_is_read_[index]) {
+      return;
+    }
     const Box& box = source(index);
     std::fill_n(multipole(index), series_size(), 0.0);
     for (const Index child : {box.child, box.child + 1}) {
@@ -132,11 +155,11 @@ struct CauchySum::Pass {
     for (const Interaction& far : sum.interactions_[index]) {
       const Box& from = source(far.source);
       if (far.route == Route::kMultipoleToLocal) {
-        e.multipole_to_local(from, multipole(far.source), far.source_terms, target(index),
-                             far.target_terms, local);
+        e.multipole_to_local(from, multipole(far.source), terms(far.source_terms), target(index),
+                             terms(far.target_terms), local);
       } else if (far.route == Route::kPointsToLocal) {
         e.points_to_local(sum.sources_.points_of(from), strengths(from), target(index),
-                          far.target_terms, local);
+                          terms(far.target_terms), local);
       }
     }
   }
@@ -170,7 +193,8 @@ struct CauchySum::Pass {
     for (const Interaction& near : sum.interactions_[index]) {
       const Box& from = source(near.source);
       if (near.route == Route::kMultipoleToPoints) {
-        e.multipole_to_points(from, multipole(near.source), near.source_terms, points, values);
+        e.multipole_to_points(from, multipole(near.source), terms(near.source_terms), points,
+                              values);
       } else if (near.route == Route::kPointsToPoints) {
         if (from.first == run.first + run.count && run.count < 2 * kLeafSize) {
           run.count += from.count;
@@ -201,10 +225,8 @@ Index CauchySum::multiply_adds() const {
       2 * terms_ * (source_count() + target_count()) + translations * terms_ * (terms_ + 9);
   for (Index i = 0; i < targets_.tree->box_count(); ++i) {
     for (const Interaction& each : interactions_[i]) {
-      const bool multipole =
-          each.route == Route::kMultipoleToLocal || each.route == Route::kMultipoleToPoints;
-      const bool local =
-          each.route == Route::kMultipoleToLocal || each.route == Route::kPointsToLocal;
+      const bool multipole = each.reads_multipole();
+      const bool local = each.makes_local();
       const Index from =
           multipole ? Index{2} * each.source_terms : sources_.tree->box(each.source).count;
       const Index to = local ? Index{2} * each.target_terms : targets_.tree->box(i).count;
@@ -214,13 +236,15 @@ Index CauchySum::multiply_adds() const {
   return total;
 }
 
-void CauchySum::apply(const Team& team, ConstMatrix in, const double* diagonal, Matrix out) const {
+void CauchySum::apply(const Team& team, ConstMatrix in, const double* diagonal, double slack,
+                      Matrix out) const {
+  const double share = std::clamp(1 + std::log(slack) / std::log(tolerance_), 0.25, 1.0);
   const std::unique_lock<std::mutex> lock(workspace_in_use_, std::try_to_lock);
   Workspace own;
   Workspace& space = lock.owns_lock() ? workspace_ : own;
   for (Index column = 0; column < in.columns; column += kWidestPass) {
     const Index width = std::min(kWidestPass, in.columns - column);
-    Pass{*this, in, diagonal, out, column, width, space}.run(team);
+    Pass{*this, in, diagonal, out, column, width, share, space}.run(team);
   }
 }
 

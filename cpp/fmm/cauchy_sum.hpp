@@ -20,8 +20,10 @@ class CauchySum {
   Index multiply_adds() const;
 
   // out = matrix · in. With `diagonal`, which needs a square matrix, row i also gains
-  // diagonal[i] · in[i]. Safe to call from several threads.
-  void apply(const Team& team, ConstMatrix in, const double* diagonal, Matrix out) const;
+  // diagonal[i] · in[i]. The tolerance is `slack` times looser than planned.
+  // Safe to call from several threads.
+  void apply(const Team& team, ConstMatrix in, const double* diagonal, double slack,
+             Matrix out) const;
 
  private:
   // Points in the order of their tree, which is cut into one subtree for each task.
@@ -44,10 +46,14 @@ class CauchySum {
 
   struct Pass;
 
+  double tolerance_;
   Index terms_;
   Side sources_;
   Side targets_;
   std::vector<std::vector<Interaction>> interactions_;
+  // Near the root, multipoles may never be read and local series may be zero.
+  std::vector<bool> multipole_is_read_;
+  std::vector<bool> local_is_zero_;
   // Kept between calls, since fresh pages are slow; a concurrent call makes its own.
   mutable Workspace workspace_;
   mutable std::mutex workspace_in_use_;

@@ -20,6 +20,13 @@ struct Interaction {
   Route route;
   std::uint8_t source_terms;
   std::uint8_t target_terms;
+
+  bool reads_multipole() const {
+    return route == Route::kMultipoleToLocal || route == Route::kMultipoleToPoints;
+  }
+  bool makes_local() const {
+    return route == Route::kMultipoleToLocal || route == Route::kPointsToLocal;
+  }
 };
 
 // The most terms that any interaction needs for this tolerance.

@@ -70,6 +70,7 @@ class Solver {
   void attempt(double growth) {
     threshold_ = threshold_for(growth);
     dropped_ = 0;
+    slack_ = 1;
     std::fill(values_.data, values_.row(values_.rows), 0.0);
     for (Index s = 0; s < norms_.rows; ++s) {
       norms_.row(s)[0] = 0;
@@ -137,7 +138,7 @@ class Solver {
       project(team_, {*problem_.readout}, newest, projections_.back().view());
     }
     Dense column(size_ + newest.columns, newest.columns);
-    column.values = extend(problem_.apply(newest));
+    column.values = extend(problem_.apply(newest, slack_));
     column.rows += width();
     columns_.push_back(std::move(column));
     size_ += newest.columns;
@@ -194,15 +195,18 @@ class Solver {
     return some;
   }
 
-  bool is_converged(Dense& norms) {
+  bool is_converged(Dense& norms, bool all_shifts) {
     double worst = 0;
+    double weight = 1e-300;  // of the next block in the solutions, generously
     for (Index i = 0; i < norms.rows; ++i) {
       const double growth = std::max(norms(i, 1), 1.0);
       worst = std::max(worst, norms(i, 0) * growth);
+      weight = std::max(weight, 10 * norms(i, 0) * growth * growth);
       if (norms(i, 0) < 0.1) {  // before that, the growth is no guide
         threshold_ = std::min(threshold_, threshold_for(growth));
       }
     }
+    slack_ = all_shifts ? std::max(1.0, 1 / weight) : 1.0;
     if (worst > problem_.tolerance) {
       problem_.report(std::log(worst) / std::log(problem_.tolerance));
     }
@@ -226,7 +230,7 @@ class Solver {
       // A few shifts are solved in full at once, which saves repeating the last check.
       const bool whole = last || (watched == pending && problem_.readout);
       Solved solved = solve(whole ? pending : watched, whole);
-      if (!last && !is_converged(solved.norms)) {
+      if (!last && !is_converged(solved.norms, watched.size() == pending.size())) {
         continue;
       }
       pending = collect(pending, whole ? std::move(solved) : solve(pending, true), last);
@@ -279,6 +283,7 @@ class Solver {
   Matrix values_;
   Matrix norms_;
   double strength_ = 1;
+  double slack_ = 1;
   double threshold_ = 0;
   double dropped_ = 0;  // the largest threshold under which a column was dropped
   // A·blocks_[j] = [blocks_[0] … blocks_[j + 1]]·columns_[j], but for what deflation drops.

@@ -17,8 +17,10 @@ struct Block {
 };
 
 struct KrylovProblem {
-  std::function<Block(ConstMatrix)> apply;  // A times a block, in new storage
-  std::function<void(double)> report;       // the share of the digits gained so far
+  // A times a block, in new storage. Late blocks weigh little in the solution, so the second
+  // argument says how many times less accurate than the first this product may be.
+  std::function<Block(ConstMatrix, double)> apply;
+  std::function<void(double)> report;  // the share of the digits gained so far
   ConstMatrix right;
   std::optional<ConstMatrix> readout;
   std::vector<Complex> taus;

@@ -36,7 +36,10 @@ class CauchySum(metaclass=_Pybind11Type):
         /,
     ) -> None: ...
     def multiply_adds(self, /) -> int: ...
-    def apply(self, block: RealArray, diagonal: RealArray | None, workers: int, /) -> RealArray: ...
+    def apply(
+        self, block: RealArray, diagonal: RealArray | None, slack: float, workers: int, /
+    ) -> RealArray:
+        """The product, to `slack` times the tolerance."""
 
 def harmonic_traces(
     points: ComplexArray, normals: ComplexArray, scales: RealArray, order: int, workers: int, /
@@ -89,7 +92,7 @@ def solve_shifted(
     """
 
 def solve_krylov(
-    apply: Callable[[RealArray], RealArray],
+    apply: Callable[[RealArray, float], RealArray],
     right: RealArray,
     taus: Sequence[complex],
     tolerance: float,
@@ -100,7 +103,7 @@ def solve_krylov(
     workers: int,
     /,
 ) -> tuple[RealArray, RealArray]:
-    """Solves (I − τA)X = right. `apply` must not keep its argument.
+    """Solves (I − τA)X = right. `apply(block, slack)` must not keep the block.
 
     Returns readout.T @ X, or X, with the axes of `solve_shifted`; and the residual and growth.
     """

@@ -61,9 +61,10 @@ def test_fast_sum(cloud, width):
         sources[:300] = targets[:200] = sources[0]
     arrays = targets, random_complex(rng, 1100), sources, random_complex(rng, 1500)
     matrix, block = twins.cauchy_matrix(*arrays), rng.standard_normal((1500, width))
-    found = _core.CauchySum(*arrays, 1e-13, 2).apply(block, None, 2)
-    scale = np.abs(matrix) @ np.abs(block)
-    assert (np.abs(found - matrix @ block) / scale).max() < 1e-13
+    fast, scale = _core.CauchySum(*arrays, 1e-13, 2), np.abs(matrix) @ np.abs(block)
+    for slack in (1e7, 1):
+        found = fast.apply(block, None, slack, 2)
+        assert (np.abs(found - matrix @ block) / scale).max() < 1e-13 * slack
 
 
 @pytest.mark.parametrize("spread", [0, 6, 13, 30])
@@ -139,6 +140,6 @@ def test_mismatched_arrays_are_refused():
     with pytest.raises(ValueError, match="wrong shape"):
         _core.cauchy_matrix(z, z[:4], z, z, 1)
     with pytest.raises(ValueError, match="one row for each source"):
-        _core.CauchySum(z, z, z, z, 1e-6, 1).apply(np.ones((4, 1)), None, 1)
+        _core.CauchySum(z, z, z, z, 1e-6, 1).apply(np.ones((4, 1)), None, 1, 1)
     with pytest.raises(ValueError, match="not finite"):
         _core.CauchySum(z + np.nan, z, z, z, 1e-6, 1)

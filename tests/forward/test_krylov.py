@@ -20,9 +20,9 @@ def solve_and_check(right, readout=None):
     """Returns the widths of the blocks that the operator was applied to."""
     widths = []
 
-    def apply(block):
+    def apply(block, slack):
         widths.append(block.shape[1])
-        return MATRIX @ block
+        return MATRIX @ block * (1 + 1e-14 * slack)
 
     outcome = krylov.solve_shifted(apply, right, TAUS, 1e-12, readout)
     expected = np.linalg.solve(np.eye(300) - TAUS[:, None, None] * MATRIX, right[None])

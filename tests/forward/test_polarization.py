@@ -66,7 +66,7 @@ def test_order_30(shift):
     assert gap(fl.gpts(kite, 5, 30), twins.gpts(kite.discretize(700), 5, 30)) < 1e-10
 
 
-@pytest.mark.parametrize("n", [256, 1024, 1500])
+@pytest.mark.parametrize("n", [256, 768, 1500])
 def test_a_boundary_agrees_with_the_textbook(n, instruction_set):
     boundary = KITE.discretize(n)
     assert gap(fl.gpts(boundary, 5, 6), twins.gpts(boundary, 5, 6)) < 1e-11

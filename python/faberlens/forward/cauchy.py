@@ -7,7 +7,7 @@ from faberlens._types import Array, RealArray
 from faberlens._workers import resolve_workers
 
 # Up to here a solve is faster with the stored matrix; `python -m bench.crossover` measures it.
-DENSE_LIMIT = 1024
+DENSE_LIMIT = 768
 
 
 def cauchy_matrix(
@@ -44,10 +44,10 @@ class CauchyOperator:
         else:
             self._diagonal = diagonal
 
-    def __call__(self, block: RealArray) -> RealArray:
+    def __call__(self, block: RealArray, slack: float = 1.0) -> RealArray:
         if isinstance(self._matrix, np.ndarray):
             return _core.combine([self._matrix], block, self._workers)
-        return self._matrix.apply(block, self._diagonal, self._workers)
+        return self._matrix.apply(block, self._diagonal, slack, self._workers)
 
 
 def as_real_columns(block: Array) -> RealArray:

@@ -71,8 +71,8 @@ class PanelSystem(System):
         offsets[offsets == 0] = np.inf
         return scales[:, :, None] * ((normals * scales / (2 * np.pi))[:, None, :] / offsets).real
 
-    def apply_k(self, block: RealArray) -> RealArray:
-        image = self.kernel(block)
+    def apply_k(self, block: RealArray, slack: float) -> RealArray:
+        image = self.kernel(block, slack)
         image += self._close @ block
         if self.compressed:
             image[self._patch_nodes] -= self._within_patches @ block[self._patch_nodes]

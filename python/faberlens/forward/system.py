@@ -50,15 +50,15 @@ class System:
         lengths = np.add.reduceat(nodes.weights, [0, *self._ends[:-1]])
         self._constants = self.scales * ((2 * lengths) ** -0.5).repeat(counts)
 
-    def apply_k(self, block: RealArray) -> RealArray:
-        return self.kernel(block)
+    def apply_k(self, block: RealArray, slack: float) -> RealArray:
+        return self.kernel(block, slack)
 
-    def apply(self, block: RealArray) -> RealArray:
+    def apply(self, block: RealArray, slack: float = 1.0) -> RealArray:
         """K with the eigenvalue ½ of each curve's constant moved to 0.
 
         That makes σ = ∞ regular, and changes μ only by constants, which no flux sees.
         """
-        image = self.apply_k(block)
+        image = self.apply_k(block, slack)
         if self.deflated:
             _core.subtract_rank_ones(self._constants, self._ends, block, image, self._workers)
         return image
@@ -101,7 +101,11 @@ class System:
         self, contrast: Contrast, values: RealArray, tol: float, budget: int | None
     ) -> Outcome:
         return solve_shifted(
-            lambda block: self.apply(contrast(block)), values, np.ones(1), tol, budget=budget
+            lambda block, slack: self.apply(contrast(block), slack),
+            values,
+            np.ones(1),
+            tol,
+            budget=budget,
         )
 
     def _iterate_complex(
@@ -119,8 +123,8 @@ class System:
         def split(block: Array) -> RealArray:
             return np.stack([block.real, block.imag], 1).reshape(2 * len(block), -1)
 
-        def apply(block: RealArray) -> RealArray:
-            return split(self.apply(as_real_columns(contrast(join(block)))).view(complex))
+        def apply(block: RealArray, slack: float) -> RealArray:
+            return split(self.apply(as_real_columns(contrast(join(block))), slack).view(complex))
 
         right = split(np.stack([values, 1j * values], 2).reshape(len(values), -1))
         outcome = solve_shifted(apply, right, np.ones(1), tol, budget=budget)
