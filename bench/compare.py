@@ -91,7 +91,8 @@ def operators(fmm_python: str) -> Iterator[Row]:
     if other := baselines.fmm2dpy_product(fmm_python, boundary, block, 1e-12):
         difference = np.linalg.norm(product() - other[1]) / np.linalg.norm(other[1])
         yield Row(work, seconds(product), "fmm2dpy", other[0], 10, difference=difference)
-    two, one = (seconds(partial(product, workers), 4) for workers in (2, 1))
+    # In turns, so that a slow spell of the machine falls on both.
+    two, one = np.min([[seconds(partial(product, n), 0.5) for n in (2, 1)] for _ in range(8)], 0)
     yield Row(work + ", 2 threads", two, "1 thread", one, 1.7)
 
 

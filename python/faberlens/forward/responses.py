@@ -179,8 +179,6 @@ class _Problem:
             if order + 4 > HIGHEST_ORDER or 0.5 * before < worst < 1e-9 or worst < 1e-13:
                 return
             before, threshold = worst, threshold / 30
-            # The fault may also be that the responses of several curves cancel.
-            self.solver_tol = max(self.solver_tol / 100, min(self.solver_tol, 1e-15))
 
 
 def solve_responses(
