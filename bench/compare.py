@@ -11,7 +11,7 @@ import numpy as np
 
 import faberlens as fl
 from bench import baselines
-from bench.timing import seconds, spelled
+from bench.timing import in_turns, seconds, spelled
 from faberlens.tensors import gap, mode_sizes
 
 SIGMA, ORDER = 5, 6
@@ -56,20 +56,21 @@ def solves(outline: str | None) -> Iterator[Row]:
         boundary = curve.discretize(n)
         ours = partial(fl.gpts, boundary, SIGMA, ORDER, tol)
         theirs = partial(baselines.textbook_gpts, boundary, SIGMA, ORDER)
-        textbook[n], difference = seconds(theirs), tensor_gap(ours(), theirs())
+        (time, textbook[n]), difference = in_turns(ours, theirs), tensor_gap(ours(), theirs())
         work = f"`gpts`, {name}, {n} nodes"
-        yield Row(work, seconds(ours), "textbook", textbook[n], target, difference=difference)
+        yield Row(work, time, "textbook", textbook[n], target, difference=difference)
 
-    one = seconds(partial(fl.gpts, boundary, SIGMA, ORDER))
     sigmas = np.logspace(-3, 3, 1000)
     sweep = partial(fl.gpt_sweep, boundary, sigmas, ORDER)
     difference = tensor_gap(sweep()[700], fl.gpts(boundary, sigmas[700], ORDER))
     work = "`gpt_sweep`, 1000 σ, kite, 4096 nodes"
-    yield Row(work, seconds(sweep), "one `gpts`", one, slower=6, difference=difference)
+    time, one = in_turns(sweep, ours)
+    yield Row(work, time, "one `gpts`", one, slower=6, difference=difference)
 
     small, large = (partial(fl.gpts, KITE.discretize(n), SIGMA, ORDER) for n in (10**5, 10**6))
     work, difference = "`gpts`, kite, 10⁶ nodes", tensor_gap(large(), small())
-    yield Row(work, seconds(large), "10⁵ nodes", seconds(small), slower=13, difference=difference)
+    time, tenth = in_turns(large, small)
+    yield Row(work, time, "10⁵ nodes", tenth, slower=13, difference=difference)
 
     recover = partial(fl.recover, fl.gpts(KITE, SIGMA, ORDER), SIGMA)
     yield Row("`recover`, kite", seconds(recover), "textbook, 256", textbook[256], slower=100)
@@ -91,8 +92,7 @@ def operators(fmm_python: str) -> Iterator[Row]:
     if other := baselines.fmm2dpy_product(fmm_python, boundary, block, 1e-12):
         difference = np.linalg.norm(product() - other[1]) / np.linalg.norm(other[1])
         yield Row(work, seconds(product), "fmm2dpy", other[0], 10, difference=difference)
-    # In turns, so that a slow spell of the machine falls on both.
-    two, one = np.min([[seconds(partial(product, n), 0.5) for n in (2, 1)] for _ in range(8)], 0)
+    two, one = in_turns(partial(product, 2), partial(product, 1))
     yield Row(work + ", 2 threads", two, "1 thread", one, 1.7)
 
 

@@ -15,5 +15,13 @@ def seconds(work: Callable[[], object], budget: float = 2.0) -> float:
     return min(times)
 
 
+def in_turns(first: Callable[[], object], second: Callable[[], object]) -> tuple[float, float]:
+    """`seconds` of both, alternating for ten seconds so that a slow spell falls on both."""
+    end, rounds = time.perf_counter() + 10, []
+    while time.perf_counter() < end:
+        rounds.append((seconds(first, 0.3), seconds(second, 0.3)))
+    return min(a for a, _ in rounds), min(b for _, b in rounds)
+
+
 def spelled(duration: float) -> str:
     return f"{duration:.3g} s" if duration >= 1 else f"{1000 * duration:.3g} ms"
