@@ -85,8 +85,6 @@ def _dense(value: Any) -> np.ndarray:
     with parsing(".mat"):
         if value.format == "csc":
             value.check_format(full_check=True)
-            if np.any(np.diff(value.indptr) < 0):  # not checked when there are no entries
-                raise ValueError("a sparse matrix has its columns out of order")
         return value.toarray()
 
 
@@ -145,6 +143,14 @@ class _Screen:
         _require(is_whole, "an array has a wrong header")
         return list(struct.unpack(f"{self._order}{len(body) // 4}I", body))
 
+    def _check_columns(self, kind: int, body: memoryview) -> None:
+        """Some versions of SciPy write through a sparse matrix's column starts while loading it."""
+        _require(kind in (_INT32, _UINT32) and len(body) % 4 == 0, "a sparse matrix has no columns")
+        starts = np.frombuffer(body, f"{self._order}i4").astype(np.int64)
+        _require(
+            np.all(np.diff(starts, prepend=0) >= 0), "a sparse matrix has its columns out of order"
+        )
+
     def _array(self, body: memoryview, depth: int) -> bytes:
         """The checked array; empty for text, objects and whatever else holds no plain numbers."""
         self._arrays += 1
@@ -186,4 +192,6 @@ class _Screen:
                 _require(kind in _NUMBER_BYTES, "an array has no known number type")
                 fits = is_sparse or len(numbers) == count * _NUMBER_BYTES[kind]
                 _require(fits, "an array's length does not fit its shape")
+            if is_sparse:
+                self._check_columns(*parts[4])
         return b"".join([self._element(*part) for part in parts] + children)
