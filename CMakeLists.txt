@@ -23,7 +23,11 @@ if(FABERLENS_SANITIZE)
 endif()
 
 pybind11_add_module(_core NO_EXTRAS
+  cpp/accuracy/gauge.cpp
+  cpp/bindings/accuracy.cpp
+  cpp/bindings/krylov.cpp
   cpp/bindings/module.cpp
+  cpp/bindings/operators.cpp
   cpp/faber/recursions.cpp
   cpp/fmm/cauchy_sum.cpp
   cpp/fmm/expansions.cpp
@@ -36,6 +40,8 @@ pybind11_add_module(_core NO_EXTRAS
   cpp/nystrom/assembly.cpp
   cpp/nystrom/close_quadrature.cpp
   cpp/nystrom/traces.cpp
+  cpp/operators/cauchy_operator.cpp
+  cpp/operators/double_layer.cpp
   cpp/simd/dispatch.cpp
   cpp/threads/team.cpp)
 target_link_libraries(_core PRIVATE Threads::Threads)

@@ -33,6 +33,46 @@ def gpts(boundary, sigma, order):
     return np.split(densities.T @ (boundary.weights[:, None] * z**m), 2)
 
 
+class Gauge:
+    def __init__(self, family, values, fluxes, weights, defects, change, magnification):
+        self.family, self.change, self.magnification = family, change, magnification
+        self.pairing, self.defects = fluxes.T @ values, defects
+        ratios = self.sizes(values.T @ values) / self.sizes(self.pairing)
+        self.cancellation = max(1, 2 * np.pi * ratios.max() / weights.sum())
+        if defects is not None:
+            self.weighted = fluxes.T @ (defects[:, None] * values)
+            self.mean_defect = np.average(np.abs(defects), weights=weights)
+
+    def sizes(self, matrix):
+        if self.family == "any":
+            return np.full(len(matrix), np.abs(matrix).max())
+        group = 2 if self.family == "powers" else 1
+        return np.abs(matrix.diagonal().reshape(-1, group).mean(axis=1)).repeat(group)
+
+    def gap(self, difference, matrix, strength):
+        def relative(difference, matrix, pairing):
+            sizes, natural = self.sizes(matrix), strength * self.sizes(pairing)
+            roots = np.sqrt(np.where(sizes > 1e-8 * natural, sizes, natural))
+            return (np.abs(difference) / np.outer(roots, roots)).max()
+
+        local = difference, matrix, self.pairing
+        if self.change is None:
+            return relative(*local) * self.magnification
+        return max(relative(*local), relative(*(self.change @ m @ self.change.T for m in local)))
+
+    def assess(self, matrix, strength, residual, growth):
+        mirrored = matrix if self.family == "any" else matrix.T
+        doubt, matrix = np.abs(matrix - mirrored) / 2, (matrix + mirrored) / 2
+        error = (residual * self.cancellation + 1e-15 * strength) * growth + 1e-15
+        if self.defects is not None:
+            p, turn = self.pairing, np.kron(np.eye(len(matrix) // 2), [[0, -1], [1, 0]])
+            green = {"any": 0, "harmonic": p - p.T, "powers": (p - turn @ p @ turn.T) / 2}
+            doubt += (strength * growth) ** 2 * np.abs(self.weighted) / 2
+            doubt = 4 * (doubt + strength * np.abs(green[self.family]))
+            error += min(growth * self.mean_defect / 0.03, 10) ** 2
+        return matrix, error + self.gap(doubt, matrix, strength)
+
+
 def faber(coefficients, order):
     a = np.pad(np.asarray(coefficients, complex), (0, order + 1))
     p = np.zeros((order + 1, order + 1), complex)

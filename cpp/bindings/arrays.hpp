@@ -5,6 +5,7 @@
 #include <pybind11/numpy.h>
 #include <pybind11/stl.h>
 
+#include <optional>
 #include <stdexcept>
 
 #include "krylov/products.hpp"
@@ -16,6 +17,13 @@ namespace py = pybind11;
 
 template <class Element>
 using Array = py::array_t<Element, py::array::c_style>;
+
+using Complexes = Array<Complex>;
+using Reals = Array<double>;
+
+void define_operators(py::module_& module);
+void define_krylov(py::module_& module);
+void define_accuracy(py::module_& module);
 
 inline void require(bool condition, const char* message) {
   if (!condition) {

@@ -4,186 +4,214 @@
 #include "krylov/orthonormalize.hpp"
 
 #include <cmath>
+#include <limits>
 #include <numeric>
 #include <stdexcept>
-
-#include "support/dense.hpp"
 
 namespace faberlens {
 namespace {
 
 constexpr double kSquaredRange = 1e-11;
+constexpr double kGramRounding = 1e-12;
 
-// new columns = old columns · forward, and old columns = new columns · backward.
-struct Round {
-  Dense forward;
-  Dense backward;
-};
+void set_identity(Dense& matrix) {
+  std::fill(matrix.values.begin(), matrix.values.end(), 0.0);
+  for (Index i = 0; i < matrix.rows; ++i) {
+    matrix(i, i) = 1;
+  }
+}
 
-// Gram–Schmidt carried out on the Gram matrix. The columns accepted so far go first, then the
-// largest of the others while they are in range. Returns whether any may be left for another round.
-bool eliminate(Dense& gram, double threshold, std::vector<Index>& accepted, Round& round) {
-  const Index size = gram.rows;
+// A copy of some rows, which lasts until this thread's next call.
+ConstMatrix set_aside(ConstMatrix rows) {
+  thread_local std::vector<double> storage;
+  storage.assign(rows.data, rows.row(rows.rows));
+  return {storage.data(), rows.rows, rows.columns};
+}
+
+// row −= factor·other.
+void subtract(double* row, double factor, const double* other, Index count) {
+  for (Index k = 0; k < count; ++k) {
+    row[k] -= factor * other[k];
+  }
+}
+
+}  // namespace
+
+Orthonormalizer::Orthonormalizer(const Team& team, Blocks basis, Matrix block)
+    : team_(team),
+      basis_(std::move(basis)),
+      block_(block),
+      on_basis_(total_columns(basis_), block.columns),
+      on_block_(Dense::identity(block.columns)),
+      overlap_(on_basis_),
+      gram_(on_block_),
+      forward_(on_block_),
+      backward_(on_block_) {
+  project(team_, basis_, block_, overlap_.view());
+  remove_overlap();
+  if (!std::isfinite(std::accumulate(gram_.values.begin(), gram_.values.end(), 0.0))) {
+    throw std::invalid_argument("the operator or its right-hand side is not finite");
+  }
+}
+
+Dense Orthonormalizer::preview() const {
+  const Index size = block_.columns;
+  Dense result(on_basis_.rows + size, size);
+  std::copy(on_basis_.values.begin(), on_basis_.values.end(), result.values.begin());
+  // Cholesky's factor, of a Gram matrix raised by more than its rounding error.
+  const Matrix factor = result.view().slice(on_basis_.rows, size);
+  double lift = std::numeric_limits<double>::min();
+  for (Index i = 0; i < size; ++i) {
+    lift += kGramRounding * gram_(i, i);
+  }
+  for (Index i = 0; i < size; ++i) {
+    double* row = factor.row(i) + i;
+    std::copy_n(gram_.view().row(i) + i, size - i, row);
+    for (Index k = 0; k < i; ++k) {
+      subtract(row, factor.row(k)[i], factor.row(k) + i, size - i);
+    }
+    row[0] = std::max(row[0], 0.0) + lift;
+    const double scale = 1 / std::sqrt(row[0]);
+    std::for_each(row, row + size - i, [&](double& x) { x *= scale; });
+  }
+  return result;
+}
+
+Extension Orthonormalizer::finish(double threshold) {
+  while (eliminate(threshold)) {
+    change_columns({block_}, gram_);
+  }
+  // Scaling small columns up has magnified what rounding left of the basis in them.
+  change_columns(basis_, overlap_);
+  remove_overlap();
+  drop_collapsed();
+  eliminate(HUGE_VAL);
+  return pack();
+}
+
+// Subtracts basis·overlap from the block, and forms the block's Gram matrix.
+void Orthonormalizer::remove_overlap() {
+  multiply(overlap_.view(), on_block_.view(), on_basis_.view(), Store::kAdd);
+  sum_over_rows(for_sweep(), block_.rows, gram_.view(), [&](Index first, Index count, Matrix sum) {
+    const Matrix rows = block_.slice(first, count);
+    combine_rows(basis_, first, overlap_.view(), rows, Store::kSubtract);
+    multiply_transposed(rows, rows, sum, Store::kAdd);
+  });
+}
+
+// A round of Gram–Schmidt carried out on the Gram matrix. The columns accepted so far go first,
+// then the largest of the others while they are in range. Returns whether any may be left for
+// another.
+bool Orthonormalizer::eliminate(double threshold) {
+  const Index size = block_.columns;
+  set_identity(forward_);
+  set_identity(backward_);
   std::vector<Index> open(size);
   std::iota(open.begin(), open.end(), 0);
   double largest = 0;
   for (const Index j : open) {
-    if (std::find(accepted.begin(), accepted.end(), j) == accepted.end()) {
-      largest = std::max(largest, gram(j, j));
+    if (std::find(accepted_.begin(), accepted_.end(), j) == accepted_.end()) {
+      largest = std::max(largest, gram_(j, j));
     }
   }
   const double floor = std::max(threshold * threshold, kSquaredRange * largest);
   for (std::size_t step = 0; !open.empty(); ++step) {
-    if (step == accepted.size()) {
+    if (step == accepted_.size()) {
       const Index best = *std::max_element(
-          open.begin(), open.end(), [&](Index a, Index b) { return gram(a, a) < gram(b, b); });
-      if (gram(best, best) <= floor) {
+          open.begin(), open.end(), [&](Index a, Index b) { return gram_(a, a) < gram_(b, b); });
+      if (gram_(best, best) <= floor) {
         return floor > threshold * threshold;
       }
-      accepted.push_back(best);
+      accepted_.push_back(best);
     }
-    const Index pivot = accepted[step];
+    const Index pivot = accepted_[step];
     open.erase(std::find(open.begin(), open.end(), pivot));
-    const double norm = std::sqrt(gram(pivot, pivot));
-    round.backward(pivot, pivot) = norm;
-    for (Index i = 0; i < size; ++i) {
-      round.forward(i, pivot) /= norm;
+    double* shares = &backward_(pivot, 0);
+    double* direction = &forward_(pivot, 0);
+    shares[pivot] = std::sqrt(gram_(pivot, pivot));
+    const double scale = 1 / shares[pivot];
+    std::for_each(direction, direction + size, [&](double& x) { x *= scale; });
+    for (const Index j : open) {
+      shares[j] = gram_(pivot, j) * scale;
     }
     for (const Index j : open) {
-      round.backward(pivot, j) = gram(pivot, j) / norm;
-    }
-    for (const Index j : open) {
-      const double share = round.backward(pivot, j);
-      for (const Index k : open) {
-        gram(j, k) -= share * round.backward(pivot, k);
-      }
-      for (std::size_t earlier = 0; earlier <= step; ++earlier) {
-        round.forward(accepted[earlier], j) -= share * round.forward(accepted[earlier], pivot);
-      }
+      subtract(&gram_(j, 0), shares[j], shares, size);
+      subtract(&forward_(j, 0), shares[j], direction, size);
     }
   }
   return false;
 }
 
-class Orthonormalizer {
- public:
-  Orthonormalizer(const Team& team, const Blocks& basis, Matrix block)
-      : team_(team),
-        basis_(basis),
-        block_(block),
-        on_basis_(total_columns(basis), block.columns),
-        on_block_(Dense::identity(block.columns)) {}
-
-  Extension run(double threshold) {
-    Dense overlap(on_basis_.rows, block_.columns);
-    project(team_, basis_, block_, overlap.view());
-    Dense gram = remove(overlap);
-    if (!std::isfinite(std::accumulate(gram.values.begin(), gram.values.end(), 0.0))) {
-      throw std::invalid_argument("the operator or its right-hand side is not finite");
+// Enters the round in `on_block_`, and returns the matrix that makes its new columns.
+Dense Orthonormalizer::record_round() {
+  const Index size = block_.columns;
+  multiply(backward_.view(), set_aside(on_block_.view()), on_block_.view());
+  Dense change(size, size);
+  for (Index i = 0; i < size; ++i) {
+    for (Index j = 0; j < size; ++j) {
+      change(i, j) = forward_(j, i);
     }
-    Round round = fresh_round();
-    while (eliminate(gram, threshold, accepted_, round)) {
-      change_columns(round, {block_}, gram);
-      round = fresh_round();
-    }
-    // Scaling small columns up has magnified what rounding left of the basis in them.
-    change_columns(round, basis_, overlap);
-    gram = remove(overlap);
-    drop_collapsed(gram);
-    round = fresh_round();
-    eliminate(gram, HUGE_VAL, accepted_, round);
-    return pack(round);
   }
+  return change;
+}
 
- private:
-  Round fresh_round() const {
-    return {Dense::identity(block_.columns), Dense::identity(block_.columns)};
-  }
+// Applies the round to the block, and in the same sweep sets `products` to othersᵀ·block.
+void Orthonormalizer::change_columns(const Blocks& others, Dense& products) {
+  const Dense change = record_round();
+  sum_over_rows(for_sweep(), block_.rows, products.view(),
+                [&](Index first, Index count, Matrix sum) {
+                  const Matrix rows = block_.slice(first, count);
+                  multiply(set_aside(rows), change.view(), rows);
+                  project_rows(others, first, rows, sum);
+                });
+}
 
-  // Subtracts basis·overlap from the block and returns the block's Gram matrix.
-  Dense remove(Dense& overlap) {
-    multiply(overlap.view(), on_block_.view(), on_basis_.view(), Store::kAdd);
-    Dense gram(block_.columns, block_.columns);
-    sum_over_rows(team_, block_.rows, gram.view(), [&](Index first, Index count, Matrix partial) {
-      const Matrix rows = block_.slice(first, count);
-      combine_rows(basis_, first, overlap.view(), rows, Store::kSubtract);
-      multiply_transposed(rows, rows, partial, Store::kAdd);
-    });
-    return gram;
-  }
-
-  void record(Round& round) {
-    Dense before = on_block_;
-    multiply(round.backward.view(), before.view(), on_block_.view());
-  }
-
-  // Applies the round to the block, and in the same sweep sets `products` to othersᵀ·block.
-  void change_columns(Round& round, const Blocks& others, Dense& products) {
-    record(round);
-    sum_over_rows(team_, block_.rows, products.view(), [&](Index first, Index count, Matrix sum) {
-      const Matrix rows = block_.slice(first, count);
-      const std::vector<double> old(rows.data, rows.row(count));
-      multiply({old.data(), count, rows.columns}, round.forward.view(), rows);
-      project_rows(others, first, rows, sum);
-    });
-  }
-
-  // A unit column that the second pass shortened much was rounding error in the span of the basis.
-  // So was one that it made dependent on the others.
-  void drop_collapsed(Dense gram) {
-    constexpr double kLeastSquaredLength = 1e-2;
-    std::vector<Index> kept;
-    for (const Index pivot : accepted_) {
-      if (gram(pivot, pivot) > kLeastSquaredLength) {
-        kept.push_back(pivot);
-        const std::vector<double> row(&gram(pivot, 0), &gram(pivot, 0) + gram.columns);
-        for (const Index j : accepted_) {
-          for (const Index k : accepted_) {
-            gram(j, k) -= row[j] * row[k] / row[pivot];
-          }
-        }
+// A unit column that the second pass shortened much was rounding error in the span of the basis.
+// So was one that it made dependent on the others.
+void Orthonormalizer::drop_collapsed() {
+  constexpr double kLeastSquaredLength = 1e-2;
+  Dense gram = gram_;
+  std::size_t kept = 0;
+  for (std::size_t step = 0; step < accepted_.size(); ++step) {
+    const Index pivot = accepted_[step];
+    if (gram(pivot, pivot) > kLeastSquaredLength) {
+      const double scale = 1 / gram(pivot, pivot);
+      for (std::size_t later = step + 1; later < accepted_.size(); ++later) {
+        const Index j = accepted_[later];
+        subtract(&gram(j, 0), gram(pivot, j) * scale, &gram(pivot, 0), gram.columns);
       }
+      accepted_[kept++] = pivot;
     }
-    accepted_ = std::move(kept);
   }
+  accepted_.resize(kept);
+}
 
-  // Applies the last round and keeps the accepted columns.
-  Extension pack(Round& round) {
-    record(round);
-    const auto rank = static_cast<Index>(accepted_.size());
-    Extension result{rank, on_basis_.values};
-    Dense select(block_.columns, rank);
-    for (Index j = 0; j < rank; ++j) {
-      const double* row = &on_block_(accepted_[j], 0);
-      result.coefficients.insert(result.coefficients.end(), row, row + block_.columns);
-      for (Index i = 0; i < block_.columns; ++i) {
-        select(i, j) = round.forward(i, accepted_[j]);
-      }
+// Applies the last round and keeps the accepted columns.
+Extension Orthonormalizer::pack() {
+  const Dense change = record_round();
+  const auto rank = static_cast<Index>(accepted_.size());
+  Extension result{rank, {on_basis_.rows + rank, block_.columns}};
+  std::copy(on_basis_.values.begin(), on_basis_.values.end(), result.coefficients.values.begin());
+  Dense select(block_.columns, rank);
+  for (Index j = 0; j < rank; ++j) {
+    std::copy_n(&on_block_(accepted_[j], 0), block_.columns,
+                &result.coefficients(on_basis_.rows + j, 0));
+    for (Index i = 0; i < block_.columns; ++i) {
+      select(i, j) = change(i, accepted_[j]);
     }
-    // Narrower rows land on earlier ones, so these must be moved in order.
-    constexpr Index kRun = 128;
-    const Matrix packed{block_.data, block_.rows, rank};
-    team_.for_work(rank == block_.columns ? block_.rows * rank * rank : 0)
-        .for_chunks(rank > 0 ? block_.rows : 0, kRun, [&](Index first, Index count) {
-          const std::vector<double> old(block_.row(first), block_.row(first + count));
-          multiply({old.data(), count, block_.columns}, select.view(), packed.slice(first, count));
-        });
-    return result;
   }
+  // Narrower rows land on earlier ones, so these must be moved in order.
+  constexpr Index kRun = 128;
+  const Matrix packed{block_.data, block_.rows, rank};
+  team_.for_work(rank == block_.columns ? block_.rows * rank * rank : 0)
+      .for_chunks(rank > 0 ? block_.rows : 0, kRun, [&](Index first, Index count) {
+        multiply(set_aside(block_.slice(first, count)), select.view(), packed.slice(first, count));
+      });
+  return result;
+}
 
-  const Team& team_;
-  const Blocks& basis_;
-  Matrix block_;
-  // At all times the original block is basis·on_basis_ + block_·on_block_.
-  Dense on_basis_;
-  Dense on_block_;
-  std::vector<Index> accepted_;
-};
-
-}  // namespace
-
-Extension orthonormalize(const Team& team, const Blocks& basis, Matrix block, double threshold) {
-  return Orthonormalizer(team, basis, block).run(threshold);
+Team Orthonormalizer::for_sweep() const {
+  return team_.for_work(block_.rows * block_.columns * (on_basis_.rows + block_.columns));
 }
 
 }  // namespace faberlens

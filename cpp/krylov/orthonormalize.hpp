@@ -1,18 +1,50 @@
-// One step of block Arnoldi, with dependent columns dropped.
+// Extending an orthonormal basis by a block, without the columns that depend on it.
 #pragma once
 
 #include "krylov/products.hpp"
+#include "support/dense.hpp"
 
 namespace faberlens {
 
 struct Extension {
   Index rank;
-  std::vector<double> coefficients;  // (columns of the basis + rank) × columns of the block
+  Dense coefficients;  // of the block's columns, in the basis followed by the new columns
 };
 
-// Finds orthonormal columns Q, orthogonal to the orthonormal `basis`, such that
-// block = [basis Q]·coefficients but for a remainder below `threshold` in each column.
-// Q overwrites the start of the block's storage, as a matrix of `rank` columns.
-Extension orthonormalize(const Team& team, const Blocks& basis, Matrix block, double threshold);
+class Orthonormalizer {
+ public:
+  // Makes the first of two passes over `block`, which it overwrites.
+  Orthonormalizer(const Team& team, Blocks basis, Matrix block);
+
+  // The coefficients as far as that pass tells: those on the basis, then a square that makes no
+  // combination of the remainders shorter than it is. A solver's last step needs no more.
+  Dense preview() const;
+
+  // Leaves the new orthonormal columns packed at the start of the block's storage. Remainders
+  // shorter than `threshold` are dropped.
+  Extension finish(double threshold);
+
+ private:
+  void remove_overlap();
+  bool eliminate(double threshold);
+  Dense record_round();
+  void change_columns(const Blocks& others, Dense& products);
+  void drop_collapsed();
+  Extension pack();
+  Team for_sweep() const;
+
+  const Team& team_;
+  Blocks basis_;
+  Matrix block_;
+  // At all times the original block is basis·on_basis_ + block_·on_block_.
+  Dense on_basis_;
+  Dense on_block_;
+  Dense overlap_;
+  Dense gram_;
+  // Of the latest round: new columns = old ones · forward_ᵀ, and old = new · backward_.
+  Dense forward_;
+  Dense backward_;
+  std::vector<Index> accepted_;
+};
 
 }  // namespace faberlens

@@ -1,5 +1,7 @@
 #include "krylov/products.hpp"
 
+#include "support/buffer.hpp"
+
 namespace faberlens {
 namespace {
 
@@ -51,19 +53,20 @@ void sum_over_rows(const Team& team, Index rows, Matrix total,
   const Index size = total.rows * total.columns;
   const Index chunk = kRun * std::clamp<Index>(rows / (16 * kRun), 1, 256);
   const Index chunks = (rows + chunk - 1) / chunk;
-  std::vector<double> partials(chunks * size);
-  team.for_work(rows * size).for_chunks(rows, chunk, [&](Index first, Index count) {
-    // Summed apart: neighbouring partial sums would share cache lines.
-    std::vector<double> partial(size);
+  // Spaced out, since neighbouring partial sums would share cache lines.
+  const Index step = size + 16;
+  const Buffer<double> partials(chunks * step + 1);
+  team.for_chunks(rows, chunk, [&](Index first, Index count) {
+    const Matrix partial{&partials[first / chunk * step], total.rows, total.columns};
+    std::fill_n(partial.data, size, 0.0);
     for (Index row = first; row < first + count; row += kRun) {
-      task(row, std::min(kRun, first + count - row), {partial.data(), total.rows, total.columns});
+      task(row, std::min(kRun, first + count - row), partial);
     }
-    std::copy(partial.begin(), partial.end(), partials.begin() + first / chunk * size);
   });
   std::fill_n(total.data, size, 0.0);
   for (Index c = 0; c < chunks; ++c) {
     for (Index i = 0; i < size; ++i) {
-      total.data[i] += partials[c * size + i];
+      total.data[i] += partials[c * step + i];
     }
   }
 }
@@ -71,22 +74,34 @@ void sum_over_rows(const Team& team, Index rows, Matrix total,
 void combine(const Team& team, const Blocks& blocks, ConstMatrix coefficients, Matrix out,
              Store store) {
   team.for_work(out.rows * out.columns * coefficients.rows)
-      .for_chunks(out.rows, coefficients.rows > kRun ? kRun / 4 : kRun,
-                  [&](Index first, Index count) {
-                    combine_rows(blocks, first, coefficients, out.slice(first, count), store);
-                  });
+      .for_chunks(out.rows, kRun, [&](Index first, Index count) {
+        combine_rows(blocks, first, coefficients, out.slice(first, count), store);
+      });
 }
 
 void project(const Team& team, const Blocks& blocks, ConstMatrix tall, Matrix out) {
-  sum_over_rows(team, tall.rows, out, [&](Index first, Index count, Matrix partial) {
+  const Team some = team.for_work(tall.rows * out.rows * out.columns);
+  sum_over_rows(some, tall.rows, out, [&](Index first, Index count, Matrix partial) {
     project_rows(blocks, first, tall.slice(first, count), partial);
   });
 }
 
-void subtract_rank_one(const Team& team, ConstMatrix u, ConstMatrix in, Matrix out) {
+void multiply(const Team& team, ConstMatrix a, ConstMatrix b, Matrix out) {
+  constexpr Index kRows = 16;
+  // With few columns, reading an entry of `a` costs more than its multiply-adds.
+  team.for_work(a.rows * a.columns * std::max<Index>(b.columns, 8))
+      .for_chunks(a.rows, kRows, [&](Index first, Index count) {
+        multiply(a.slice(first, count), b, out.slice(first, count));
+      });
+}
+
+void subtract_rank_one(const Team& team, double factor, ConstMatrix u, ConstMatrix in, Matrix out) {
   std::vector<double> storage(in.columns);
   const Matrix shares{storage.data(), 1, in.columns};
   project(team, {u}, in, shares);
+  for (double& share : storage) {
+    share *= factor;
+  }
   team.for_work(out.rows * out.columns).for_chunks(out.rows, 16 * kRun, [&](Index i, Index count) {
     multiply(u.slice(i, count), shares, out.slice(i, count), Store::kSubtract);
   });

@@ -34,7 +34,10 @@ void combine(const Team& team, const Blocks& blocks, ConstMatrix coefficients, M
              Store store = Store::kSet);
 void project(const Team& team, const Blocks& blocks, ConstMatrix tall, Matrix out);
 
-// out loses u·uᵀ·in, for a column u.
-void subtract_rank_one(const Team& team, ConstMatrix u, ConstMatrix in, Matrix out);
+// out = a·b, for a large a and a narrow b.
+void multiply(const Team& team, ConstMatrix a, ConstMatrix b, Matrix out);
+
+// out loses factor·u·uᵀ·in, for a column u.
+void subtract_rank_one(const Team& team, double factor, ConstMatrix u, ConstMatrix in, Matrix out);
 
 }  // namespace faberlens

@@ -15,11 +15,6 @@ constexpr std::size_t kWatchedShifts = 4;
 
 using Shifts = std::vector<Index>;
 
-Block new_block(Index rows, Index columns) {
-  const auto storage = std::make_shared<Buffer<double>>(rows * columns + 1);
-  return {{storage->data(), rows, columns}, storage};
-}
-
 // The small systems' results for some shifts, a row each.
 struct Solved {
   Dense values;
@@ -108,39 +103,44 @@ class Solver {
     blocks_.clear();
     const Block unit = new_block(length(), count);
     combine(team_, {problem_.right}, scaling.view(), unit.view);
-    const std::vector<double> coefficients = extend(unit);
+    append(unit);
+    const Dense coefficients = settle();
     left_ = Dense(values_.rows, width() * term());
     for (Index s = 0; s < left_.rows; ++s) {
       for (Index i = 0; i < width(); ++i) {
-        std::copy_n(coefficients.data() + i * count, count, &left_(s, i * term()));
+        std::copy_n(coefficients.view().row(i), count, &left_(s, i * term()));
       }
     }
     return scales;
   }
 
-  // Appends what is new in the block to the basis, and returns the block's coefficients in it.
-  std::vector<double> extend(Block block) {
-    Extension found = orthonormalize(team_, views(blocks_.size()), block.view, threshold_);
-    if (found.rank < block.view.columns) {
+  void append(Block block) {
+    unsettled_.emplace(team_, views(blocks_.size()), block.view);
+    blocks_.push_back(std::move(block));
+  }
+
+  // Leaves of the newest block what is new in it, and returns its coefficients in the basis.
+  Dense settle() {
+    Extension found = unsettled_->finish(threshold_);
+    unsettled_.reset();
+    if (found.rank < width()) {
       dropped_ = std::max(dropped_, threshold_);
       const Block narrow = new_block(length(), found.rank);
-      std::copy_n(block.view.data, length() * found.rank, narrow.view.data);
-      block = narrow;
+      std::copy_n(blocks_.back().view.data, length() * found.rank, narrow.view.data);
+      blocks_.back() = narrow;
     }
-    blocks_.push_back(std::move(block));
     return std::move(found.coefficients);
   }
 
+  // The new block is left unsettled: if the solve ends here, half of the work on it is saved.
   void step() {
     const ConstMatrix newest = blocks_.back().view;
     if (problem_.readout) {
       projections_.emplace_back(problem_.readout->columns, newest.columns);
       project(team_, {*problem_.readout}, newest, projections_.back().view());
     }
-    Dense column(size_ + newest.columns, newest.columns);
-    column.values = extend(problem_.apply(newest, slack_));
-    column.rows += width();
-    columns_.push_back(std::move(column));
+    append(problem_.apply(team_, newest, slack_));
+    columns_.push_back(unsettled_->preview());
     size_ += newest.columns;
   }
 
@@ -220,8 +220,16 @@ class Solver {
     projections_.clear();
     Shifts watched = spread_out(pending);
     for (Index due = 0; !pending.empty();) {
-      step();
+      if (unsettled_) {
+        columns_.back() = settle();
+      }
+      if (width() > 0) {
+        step();
+      }
       const bool last = width() == 0 || size_ + 2 * width() > problem_.most_columns;
+      if (last && unsettled_) {
+        columns_.back() = settle();
+      }
       if (size_ < due && !last) {
         continue;
       }
@@ -288,6 +296,7 @@ class Solver {
   double dropped_ = 0;  // the largest threshold under which a column was dropped
   // A·blocks_[j] = [blocks_[0] … blocks_[j + 1]]·columns_[j], but for what deflation drops.
   std::vector<Block> blocks_;
+  std::optional<Orthonormalizer> unsettled_;
   std::vector<Dense> columns_;
   std::vector<Dense> projections_;
   Index size_ = 0;    // columns of the basis without its newest block
@@ -295,6 +304,11 @@ class Solver {
 };
 
 }  // namespace
+
+Block new_block(Index rows, Index columns) {
+  const auto storage = std::make_shared<Buffer<double>>(rows * columns + 1);
+  return {{storage->data(), rows, columns}, storage};
+}
 
 void solve_krylov(const Team& team, const KrylovProblem& problem, Matrix values, Matrix norms) {
   Solver(team, problem, values, norms).run();

@@ -16,10 +16,12 @@ struct Block {
   std::shared_ptr<void> owner;
 };
 
+Block new_block(Index rows, Index columns);
+
 struct KrylovProblem {
-  // A times a block, in new storage. Late blocks weigh little in the solution, so the second
+  // A times a block, in new storage. Late blocks weigh little in the solution, so the last
   // argument says how many times less accurate than the first this product may be.
-  std::function<Block(ConstMatrix, double)> apply;
+  std::function<Block(const Team&, ConstMatrix, double)> apply;
   std::function<void(double)> report;  // the share of the digits gained so far
   ConstMatrix right;
   std::optional<ConstMatrix> readout;

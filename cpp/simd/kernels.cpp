@@ -96,9 +96,46 @@ void multiply_strip(const Product& p, Index column, Index width, Index row = 0) 
   }
 }
 
+// One column has no width to fill a vector with, so the vectors run along the rows of `a`.
+template <Index Rows>
+void multiply_column(const Product& p, Index row = 0) {
+  using P = Pack<kLanes>;
+  const Index whole = p.depth - p.depth % kLanes;
+  for (; row + Rows <= p.rows; row += Rows) {
+    const double* a = p.a.data + row * p.a.row_step;
+    typename P::Vector sums[Rows] = {};
+    for (Index k = 0; k < whole; k += kLanes) {
+#pragma GCC unroll 8
+      for (Index r = 0; r < Rows; ++r) {
+        sums[r] += P::load(a + r * p.a.row_step + k) * P::load(p.b + k);
+      }
+    }
+#pragma GCC unroll 8
+    for (Index r = 0; r < Rows; ++r) {
+      double sum = 0;
+      for (Index lane = 0; lane < kLanes; ++lane) {
+        sum += sums[r][lane];
+      }
+      for (Index k = whole; k < p.depth; ++k) {
+        sum += a[r * p.a.row_step + k] * p.b[k];
+      }
+      double& c = p.c[(row + r) * p.c_step];
+      c = p.store == Store::kSet ? sum : p.store == Store::kAdd ? c + sum : c - sum;
+    }
+  }
+  if constexpr (Rows > 1) {
+    multiply_column<1>(p, row);
+  }
+}
+
 template <Index Lanes>
 void multiply(const Product& p) {
-  if constexpr (Lanes > 1) {
+  if constexpr (Lanes == 1) {
+    if (p.width == 1 && p.a.column_step == 1 && p.b_step == 1 && p.depth >= 4 * kLanes) {
+      multiply_column<4>(p);
+      return;
+    }
+  } else {
     if (p.width < Lanes) {
       multiply<Lanes / 2>(p);
       return;

@@ -7,6 +7,8 @@ namespace faberlens {
 
 using Complex = std::complex<double>;
 
+constexpr double kPi = 3.141592653589793;
+
 inline double squared(Complex z) { return z.real() * z.real() + z.imag() * z.imag(); }
 
 inline double modulus(Complex z) { return std::sqrt(squared(z)); }

@@ -11,7 +11,9 @@ struct Dense {
   Dense(Index height, Index width) : values(height * width), rows(height), columns(width) {}
 
   double& operator()(Index i, Index j) { return values[i * columns + j]; }
+  double operator()(Index i, Index j) const { return values[i * columns + j]; }
   Matrix view() { return {values.data(), rows, columns}; }
+  ConstMatrix view() const { return {values.data(), rows, columns}; }
 
   static Dense identity(Index size) {
     Dense result(size, size);

@@ -17,23 +17,26 @@ using Clock = std::chrono::steady_clock;
 constexpr auto kPollEvery = std::chrono::milliseconds(50);
 // Long enough to bridge the Python between two calls of one solve.
 constexpr auto kSpinFor = std::chrono::microseconds(600);
-constexpr Index kOperationsPerWorker = 200'000;
+constexpr Index kOperationsPerWorker = 100'000;
 
 struct Job {
   const std::function<void(Index)>& task;
   Index count;
   Index seats;
-  std::atomic<Index> next{0};
+  std::atomic<Index> taken{0};
+  std::atomic<Index> taken_by_helpers{0};
   std::atomic<Index> helpers{0};
   std::atomic<bool> failed{false};
   std::exception_ptr failure = nullptr;
 
-  void work(const Team* poller) {
+  // The caller starts from the first task and its helpers from the last, so that in a series of
+  // loops over the same rows each thread finds its part still in its own cache.
+  void work(const Team* caller) {
     try {
-      for (Index i = next++; i < count && !failed; i = next++) {
-        task(i);
-        if (poller != nullptr) {
-          poller->poll_if_due();
+      for (Index mine = 0; !failed && taken++ < count; ++mine) {
+        task(caller != nullptr ? mine : count - ++taken_by_helpers);
+        if (caller != nullptr) {
+          caller->poll_if_due();
         }
       }
     } catch (...) {

@@ -1,7 +1,7 @@
 """The C++ core. Every function checks shapes, releases the GIL and takes `workers` last."""
 
 from collections.abc import Callable, Sequence
-from typing import final, type_check_only
+from typing import Literal, final, type_check_only
 
 from faberlens._types import ComplexArray, IndexArray, RealArray
 
@@ -22,8 +22,8 @@ def cauchy_matrix(
 class _Pybind11Type(type): ...
 
 @final
-class CauchySum(metaclass=_Pybind11Type):
-    """The matrix of `cauchy_matrix`, applied in linear time."""
+class CauchyOperator(metaclass=_Pybind11Type):
+    """The matrix of `cauchy_matrix`: stored, or else applied in linear time."""
 
     def __init__(
         self,
@@ -31,15 +31,77 @@ class CauchySum(metaclass=_Pybind11Type):
         target_factors: ComplexArray,
         sources: ComplexArray,
         source_factors: ComplexArray,
+        stored: bool,
         tolerance: float,
         workers: int,
         /,
     ) -> None: ...
     def multiply_adds(self, /) -> int: ...
-    def apply(
-        self, block: RealArray, diagonal: RealArray | None, slack: float, workers: int, /
-    ) -> RealArray:
+    def set_diagonal(self, diagonal: RealArray, /) -> None: ...
+    def apply(self, block: RealArray, slack: float, workers: int, /) -> RealArray:
         """The product, to `slack` times the tolerance."""
+
+@final
+class DoubleLayer(metaclass=_Pybind11Type):
+    """K on curves of `counts` nodes, for vectors scaled by `scales`, the roots of the weights."""
+
+    def __init__(
+        self,
+        points: ComplexArray,
+        normals: ComplexArray,
+        weights: RealArray,
+        counts: Sequence[int],
+        stored: bool,
+        tolerance: float,
+        workers: int,
+        /,
+    ) -> None: ...
+    def scales(self, /) -> RealArray: ...
+    def kernel(self, /) -> CauchyOperator: ...
+    def fit_diagonal(
+        self, depths: Sequence[int], curvature: RealArray, workers: int, /
+    ) -> RealArray:
+        """Makes K[1] = ½ + depth. Returns the diagonal less the kernel's limit."""
+
+    def subtract_means(
+        self, share: float, block: RealArray, result: RealArray, workers: int, /
+    ) -> None:
+        """On each curve, `result` loses `share` times the mean of each column of `block`."""
+
+@final
+class Gauge(metaclass=_Pybind11Type):
+    """Relative errors of the responses to some functions; see cpp/accuracy/gauge.hpp.
+
+    A stack of responses is passed as a real view, and has a row of `taus` for each.
+    """
+
+    def __init__(
+        self,
+        family: Literal["any", "harmonic", "powers"],
+        values: RealArray,
+        fluxes: RealArray,
+        weights: RealArray,
+        defects: RealArray | None,
+        change: RealArray | None,
+        magnification: float,
+        workers: int,
+        /,
+    ) -> None: ...
+    def cancellation(self, /) -> float: ...
+    def assess(
+        self,
+        responses: RealArray,
+        taus: ComplexArray,
+        residuals: RealArray,
+        growth: RealArray,
+        workers: int,
+        /,
+    ) -> RealArray:
+        """Each response's error. It is made symmetric in place, unless the family is "any"."""
+
+    def gaps(
+        self, responses: RealArray, taus: ComplexArray, others: RealArray, workers: int, /
+    ) -> RealArray: ...
 
 def harmonic_traces(
     points: ComplexArray, normals: ComplexArray, scales: RealArray, order: int, workers: int, /
@@ -65,16 +127,8 @@ def close_quadrature(
 ) -> tuple[ComplexArray, ComplexArray]:
     """For each (panel, target): the target's preimage, and what the Gauss weights lack."""
 
-def combine(blocks: Sequence[RealArray], coefficients: RealArray, workers: int, /) -> RealArray:
-    """hstack(blocks) @ coefficients."""
-
 def project(blocks: Sequence[RealArray], tall: RealArray, workers: int, /) -> RealArray:
     """hstack(blocks).T @ tall."""
-
-def subtract_rank_ones(
-    u: RealArray, ends: Sequence[int], block: RealArray, result: RealArray, workers: int, /
-) -> None:
-    """result −= outer(u, u) @ block, separately on each run of rows."""
 
 def extend_basis(
     basis: Sequence[RealArray], block: RealArray, threshold: float, workers: int, /
@@ -92,7 +146,7 @@ def solve_shifted(
     """
 
 def solve_krylov(
-    apply: Callable[[RealArray, float], RealArray],
+    apply: Callable[[RealArray, float], RealArray] | DoubleLayer,
     right: RealArray,
     taus: Sequence[complex],
     tolerance: float,
@@ -105,6 +159,7 @@ def solve_krylov(
 ) -> tuple[RealArray, RealArray]:
     """Solves (I − τA)X = right. `apply(block, slack)` must not keep the block.
 
+    For a DoubleLayer, A is K less half of the mean on each curve.
     Returns readout.T @ X, or X, with the axes of `solve_shifted`; and the residual and growth.
     """
 

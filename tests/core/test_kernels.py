@@ -29,18 +29,58 @@ def test_products_of_every_width():
         rows = int(rng.integers(1, 400))
         blocks = [rng.standard_normal((rows, k)) for k in rng.integers(1, 20, 3)]
         whole, tall = np.hstack(blocks), rng.standard_normal((rows, width))
-        small = rng.standard_normal((whole.shape[1], width))
-        assert_allclose(_core.combine(blocks, small, 2), whole @ small, atol=1e-12)
         assert_allclose(_core.project(blocks, tall, 2), whole.T @ tall, atol=1e-12)
+        arrays = *random_complex(rng, 2, rows), *random_complex(rng, 2, whole.shape[1])
+        stored, small = _core.CauchyOperator(*arrays, True, 1, 2), whole.T @ tall / rows
+        expected = twins.cauchy_matrix(*arrays) @ small
+        assert_allclose(stored.apply(small, 1, 2), expected, atol=1e-11)
 
 
-def test_rank_one_updates():
-    rng = np.random.default_rng(1)
-    u, block = rng.standard_normal(300), rng.standard_normal((300, 5))
+@pytest.mark.parametrize("stored", [True, False])
+@pytest.mark.parametrize("width", [1, 5])
+def test_double_layer(stored, width):
+    inner, outer = fl.shapes.kite().discretize(101), fl.shapes.disk(3).discretize(203)
+    z, normals, weights, curvature = (
+        np.concatenate([getattr(each, name) for each in (inner, outer)])
+        for name in ("points", "normals", "weights", "curvature")
+    )
+    layer = _core.DoubleLayer(z, normals, weights, [101, 203], stored, 1e-14, 2)
+    assert np.abs(layer.fit_diagonal([1, 0], curvature, 2)).max() < 1e-9
+    scales, block = np.sqrt(weights), np.random.default_rng(1).standard_normal((304, width))
+    matrix = twins.cauchy_matrix(z, scales, z, normals * scales / (2 * np.pi))
+    matrix += np.diag(np.repeat([1.5, 0.5], [101, 203]) - matrix @ scales / scales)
+    assert_allclose(layer.kernel().apply(block, 1, 2), matrix @ block, atol=1e-12)
     result = np.ones_like(block)
-    _core.subtract_rank_ones(u, [100, 300], block, result, 2)
-    for part in (slice(100), slice(100, 300)):
-        assert_allclose(result[part], 1 - np.outer(u[part], u[part] @ block[part]), atol=1e-12)
+    layer.subtract_means(0.3, block, result, 2)
+    for part in (slice(101), slice(101, None)):
+        means = np.average(block[part] / scales[part, None], 0, weights[part])
+        assert_allclose(result[part], 1 - 0.3 * np.outer(scales[part], means), atol=1e-12)
+
+
+@pytest.mark.parametrize("family", ["any", "harmonic", "powers"])
+@pytest.mark.parametrize("lossy", [False, True])
+@pytest.mark.parametrize("moved", [False, True])
+def test_error_gauge(family, lossy, moved):
+    rng = np.random.default_rng(9)
+    values, fluxes = rng.standard_normal((2, 300, 6))
+    weights, defects = rng.random(300), 1e-3 * rng.standard_normal(300)
+    frame = rng.standard_normal((6, 6)) if moved else None, 2.5
+    matrices, others = random_complex(rng, 2, 3, 6, 6) if lossy else rng.random((2, 3, 6, 6))
+    matrices[2] *= 1e-12
+    taus, residuals, growth = random_complex(rng, 3, 2), rng.random(3), 1 + rng.random(3)
+    for rule in ((weights, defects), (weights, None)):
+        gauge = _core.Gauge(family, values, fluxes, *rule, *frame, 2)
+        twin = twins.Gauge(family, values, fluxes, *rule, *frame)
+        found, strengths = matrices.copy(), np.abs(taus).max(axis=1)
+        errors = gauge.assess(found.view(float), taus, residuals, growth, 2)
+        gaps = gauge.gaps(found.view(float), taus, others.view(float), 2)
+        for i in range(3):
+            expected, error = twin.assess(matrices[i], strengths[i], residuals[i], growth[i])
+            assert_allclose(found[i], expected, rtol=1e-14)
+            assert errors[i] == pytest.approx(error, rel=1e-10)
+            assert gaps[i] == pytest.approx(twin.gap(expected - others[i], expected, strengths[i]))
+        found[1, 4, 2] = np.nan
+        assert gauge.assess(found.view(float), taus, residuals, growth, 2)[1] == np.inf
 
 
 def test_harmonic_traces():
@@ -61,9 +101,9 @@ def test_fast_sum(cloud, width):
         sources[:300] = targets[:200] = sources[0]
     arrays = targets, random_complex(rng, 1100), sources, random_complex(rng, 1500)
     matrix, block = twins.cauchy_matrix(*arrays), rng.standard_normal((1500, width))
-    fast, scale = _core.CauchySum(*arrays, 1e-13, 2), np.abs(matrix) @ np.abs(block)
+    fast, scale = _core.CauchyOperator(*arrays, False, 1e-13, 2), np.abs(matrix) @ np.abs(block)
     for slack in (1e7, 1):
-        found = fast.apply(block, None, slack, 2)
+        found = fast.apply(block, slack, 2)
         assert (np.abs(found - matrix @ block) / scale).max() < 1e-13 * slack
 
 
@@ -140,6 +180,8 @@ def test_mismatched_arrays_are_refused():
     with pytest.raises(ValueError, match="wrong shape"):
         _core.cauchy_matrix(z, z[:4], z, z, 1)
     with pytest.raises(ValueError, match="one row for each source"):
-        _core.CauchySum(z, z, z, z, 1e-6, 1).apply(np.ones((4, 1)), None, 1, 1)
+        _core.CauchyOperator(z, z, z, z, True, 1e-6, 1).apply(np.ones((4, 1)), 1, 1)
+    with pytest.raises(ValueError, match="add up"):
+        _core.DoubleLayer(z, z, z.real, [3, 3], True, 1e-6, 1)
     with pytest.raises(ValueError, match="not finite"):
-        _core.CauchySum(z + np.nan, z, z, z, 1e-6, 1)
+        _core.CauchyOperator(z + np.nan, z, z, z, False, 1e-6, 1)

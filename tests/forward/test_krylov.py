@@ -53,3 +53,16 @@ def test_a_solve_that_does_not_converge_says_so():
     assert gap(fl.gpts(boundary, 5, 3), fl.gpts(fl.shapes.gear(12), 5, 3)) < 1e-10
     with pytest.warns(fl.AccuracyWarning, match="did not converge"):
         assert fl.gpts(boundary, -1.3 + 1e-3j, 3).error > 1e-6
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-7, 1e-11])
+def test_the_residual_reported_bounds_the_true_one(tol):
+    rng = np.random.default_rng(1)
+    turn = np.linalg.qr(rng.standard_normal((300, 300)))[0]
+    matrix = turn * (0.4 * (-0.7) ** np.arange(300)) @ turn.T
+    right = rng.standard_normal((300, 7))
+    outcome = krylov.solve_shifted(lambda block, _: matrix @ block, right, TAUS, tol)
+    missed = right - outcome.values + TAUS[:, None, None] * (matrix @ outcome.values)
+    true = (np.linalg.norm(missed, axis=1) / np.linalg.norm(right, axis=0)).max(axis=1)
+    assert np.all(true <= 1.001 * outcome.residuals + 0.3 * tol)
+    assert true.max() <= tol

@@ -17,8 +17,12 @@ def cauchy_matrix(
     return _core.cauchy_matrix(targets, target_factors, sources, source_factors, resolve_workers())
 
 
+def is_stored(rows: int, columns: int) -> bool:
+    return rows * columns <= DENSE_LIMIT**2
+
+
 class CauchyOperator:
-    """That matrix times blocks of real columns, plus `diagonal` if it is set."""
+    """That matrix times blocks of real columns, with `diagonal` as its own if that is given."""
 
     def __init__(
         self,
@@ -27,27 +31,17 @@ class CauchyOperator:
         sources: Array,
         source_factors: Array,
         tol: float,
+        diagonal: RealArray | None = None,
     ) -> None:
-        self._workers = resolve_workers()
-        self._diagonal: RealArray | None = None
-        self._matrix: RealArray | _core.CauchySum
-        factors = target_factors.astype(complex, copy=False)
-        arrays = targets, factors, sources, source_factors.astype(complex, copy=False)
-        if len(targets) * len(sources) <= DENSE_LIMIT**2:
-            self._matrix = cauchy_matrix(*arrays)
-        else:
-            self._matrix = _core.CauchySum(*arrays, tol, self._workers)
+        self._workers, stored = resolve_workers(), is_stored(len(targets), len(sources))
+        self._matrix = _core.CauchyOperator(
+            targets, target_factors, sources, source_factors, stored, tol, self._workers
+        )
+        if diagonal is not None:
+            self._matrix.set_diagonal(diagonal)
 
-    def set_diagonal(self, diagonal: RealArray) -> None:
-        if isinstance(self._matrix, np.ndarray):
-            self._matrix.ravel()[:: len(diagonal) + 1] = diagonal
-        else:
-            self._diagonal = diagonal
-
-    def __call__(self, block: RealArray, slack: float = 1.0) -> RealArray:
-        if isinstance(self._matrix, np.ndarray):
-            return _core.combine([self._matrix], block, self._workers)
-        return self._matrix.apply(block, self._diagonal, slack, self._workers)
+    def __call__(self, block: RealArray) -> RealArray:
+        return self._matrix.apply(block, 1, self._workers)
 
 
 def as_real_columns(block: Array) -> RealArray:

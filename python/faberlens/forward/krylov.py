@@ -10,8 +10,8 @@ from faberlens._progress import Progress
 from faberlens._types import Array, RealArray
 from faberlens._workers import resolve_workers, usable_memory
 
-# Takes a block, and how many times less accurate than usual the product may be.
-Operator = Callable[[RealArray, float], RealArray]
+# A function takes a block, and how many times less accurate than usual the product may be.
+Operator = Callable[[RealArray, float], RealArray] | _core.DoubleLayer
 
 BASIS_BYTES = 2**31
 _MOST_COLUMNS, _FEWEST_COLUMNS = 4000, 64

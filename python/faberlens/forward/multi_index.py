@@ -18,7 +18,7 @@ _MAX_DEGREE = 12
 
 
 class _RealMonomials(Harmonics):
-    symmetric = False
+    family = "any"
 
     def __init__(self, indices: list[MultiIndex]) -> None:
         self._a, self._b = np.array(indices).T
@@ -31,9 +31,6 @@ class _RealMonomials(Harmonics):
         fluxes = normals.real * a * x ** np.maximum(a - 1, 0) * y**b
         fluxes += normals.imag * b * x**a * y ** np.maximum(b - 1, 0)
         return scales * x**a * y**b, scales * fluxes
-
-    def sizes(self, matrices: Array) -> RealArray:
-        return np.abs(matrices).max(axis=(-2, -1))[..., None]
 
 
 def multi_index_gpts(

@@ -1,13 +1,11 @@
 """Nyström's method on given nodes."""
 
-import functools
-
 import numpy as np
 
 from faberlens._types import Array, RealArray
 from faberlens._workers import require_memory
 from faberlens.forward.cauchy import as_real_columns
-from faberlens.forward.krylov import basis_columns
+from faberlens.forward.krylov import Operator, basis_columns
 from faberlens.forward.system import System
 from faberlens.geometry.boundary import Boundary
 from faberlens.geometry.nodes import Nodes
@@ -23,17 +21,15 @@ def require_solver_memory(nodes: int, columns: int) -> None:
 class NodalSystem(System):
     """The diagonal is set so that K[1] is exact, which cancels most of the error of near nodes."""
 
-    def __init__(self, parts: list[Nodes], depths: list[int], tol: float) -> None:
-        counts = [len(part.points) for part in parts]
-        super().__init__(Nodes.joined(parts), counts, tol)
-        sums = self.kernel(self.scales[:, None])[:, 0] / self.scales
-        self.diagonal = np.array([depth + 0.5 for depth in depths]).repeat(counts) - sums
-        self.kernel.set_diagonal(self.diagonal)
+    defects: RealArray
 
-    @functools.cached_property
-    def defects(self) -> RealArray:
-        """The rule's error on K[1] at each node, had the diagonal been the kernel's limit."""
-        return self.diagonal - self.nodes.curvature * self.nodes.weights / (4 * np.pi)
+    def __init__(self, parts: list[Nodes], depths: list[int], tol: float) -> None:
+        super().__init__(Nodes.joined(parts), [len(part.points) for part in parts], tol)
+        self.defects = self.layer.fit_diagonal(depths, self.nodes.curvature, self.workers)
+
+    @property
+    def operator(self) -> Operator:
+        return self.layer if self.deflated else self.apply
 
     @property
     def mean_defect(self) -> float:

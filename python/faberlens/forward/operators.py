@@ -66,9 +66,8 @@ class _FastOperator(LinearOperator):
     def _build(self, *arrays: Array) -> CauchyOperator:
         z, target_factors, _, source_factors = arrays
         with limit_workers(self._workers):
-            operator = CauchyOperator(z, target_factors, z, source_factors, self._tol)
-        operator.set_diagonal(_diagonal(self._nodes))
-        return operator
+            diagonal = _diagonal(self._nodes)
+            return CauchyOperator(z, target_factors, z, source_factors, self._tol, diagonal)
 
     @functools.cached_property
     def _transposed(self) -> CauchyOperator:

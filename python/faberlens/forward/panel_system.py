@@ -30,10 +30,10 @@ class PanelSystem(System):
         # K[1] is ½ plus the number of curves around. Making it so cancels errors of rounding,
         # which a thin shape would magnify. Rows within a patch are incomplete and get no diagonal.
         column = self.scales[:, None]
-        sums = (self.kernel(column) + self._close @ column)[:, 0] / self.scales
+        sums = (super().apply_k(column, 1) + self._close @ column)[:, 0] / self.scales
         diagonal = np.floor(sums + nodes.curvature * nodes.weights / (4 * np.pi)) + 0.5 - sums
         diagonal[self._patch_nodes] = 0
-        self.kernel.set_diagonal(diagonal)
+        self.layer.kernel().set_diagonal(diagonal)
         if self.compressed:
             self._within_patches = self._patch_kernels()
             depths = [levels_for_curvature(corner, tol, plasmonic) for corner in self._corners]
@@ -72,7 +72,7 @@ class PanelSystem(System):
         return scales[:, :, None] * ((normals * scales / (2 * np.pi))[:, None, :] / offsets).real
 
     def apply_k(self, block: RealArray, slack: float) -> RealArray:
-        image = self.kernel(block, slack)
+        image = super().apply_k(block, slack)
         image += self._close @ block
         if self.compressed:
             image[self._patch_nodes] -= self._within_patches @ block[self._patch_nodes]

@@ -11,7 +11,6 @@ from faberlens._workers import limit_workers, require_memory
 from faberlens.forward.harmonics import Monomials
 from faberlens.forward.responses import solve_responses
 from faberlens.forward.scene import Scene, Shape, as_shapes
-from faberlens.geometry.boundary import Boundary
 from faberlens.tensors import GPTs
 
 
@@ -58,7 +57,7 @@ def gpt_sweep(
 
 def _tensors(scene: Scene, sigmas: Array, order: int, tol: float) -> list[GPTs]:
     taus = scene.contrasts(sigmas)
-    visible = np.nonzero(taus.any(axis=0))[0].tolist()
+    visible = [curve for curve, contrasts in enumerate(taus.T.tolist()) if any(contrasts)]
     if not visible:
         return [GPTs(np.zeros((2 * order, 2 * order)), scene.centre, scene.unit) for _ in sigmas]
     if len(visible) < len(scene.shapes):
@@ -66,7 +65,8 @@ def _tensors(scene: Scene, sigmas: Array, order: int, tol: float) -> list[GPTs]:
 
     # At a high order, moving the tensors to a nearby origin would cancel too many digits.
     origin = -scene.centre / scene.unit
-    magnification = max(1.0, ((1 + abs(origin)) / _reach(scene, origin)) ** (2 * order))
+    reach = max(shape._reach for shape in scene.shapes) / scene.unit
+    magnification = max(1.0, ((1 + abs(origin)) / reach) ** (2 * order))
     about_origin = magnification * 1e-15 > max(tol, 1e-11)
     pivot, centre = (origin, 0j) if about_origin else (0j, scene.centre)
     monomials = Monomials(order, origin, pivot, 1.0 if about_origin else magnification)
@@ -77,16 +77,3 @@ def _tensors(scene: Scene, sigmas: Array, order: int, tol: float) -> list[GPTs]:
         GPTs._computed(matrix.real.copy() if real else matrix.copy(), centre, unit, error)
         for matrix, real, error in zip(matrices, lossless, errors.tolist(), strict=True)
     ]
-
-
-def _reach(scene: Scene, origin: complex) -> float:
-    """About the largest distance of the shapes from `origin`, in the scene's frame."""
-
-    def some_points(shape: Shape) -> Array:
-        if isinstance(shape, Boundary):
-            z = shape._nodes.points
-            return (z[:: len(z) // 256 + 1] + (shape._origin - scene.centre)) / scene.unit
-        path, offset, factor = scene.placed(shape)
-        return offset + factor * path.uniform(256)
-
-    return max(float(np.abs(some_points(shape) - origin).max()) for shape in scene.shapes)

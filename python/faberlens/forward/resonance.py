@@ -11,7 +11,7 @@ _SINGULAR_GROWTH = 1e11
 
 def is_plasmonic(taus: Array) -> bool:
     """Whether the conductivities across some interface differ in phase by over a right angle."""
-    return bool(np.abs(taus).max() > 2 + 1e-12)
+    return max(map(abs, taus.ravel().tolist())) > 2 + 1e-12
 
 
 def band_edge(shape: Shape) -> float:

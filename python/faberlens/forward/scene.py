@@ -52,6 +52,7 @@ class Scene:
 
     def __init__(self, shapes: list[Shape], parent_of: list[int | None] | None = None) -> None:
         self.shapes = shapes
+        self.curves = [shape for shape in shapes if isinstance(shape, Curve)]
         self.parents = parents(shapes) if parent_of is None else parent_of
         self.depths = depths(self.parents)
         self.centre, self.unit = shapes[0].centre, shapes[0].radius
@@ -72,10 +73,6 @@ class Scene:
             return None if parent is None else place[parent]
 
         return Scene([self.shapes[i] for i in kept], [kept_parent(i) for i in kept])
-
-    @property
-    def curves(self) -> list[Curve]:
-        return [shape for shape in self.shapes if isinstance(shape, Curve)]
 
     def placed(self, curve: Curve) -> PlacedPath:
         offset = (curve._centre - self.centre) / self.unit

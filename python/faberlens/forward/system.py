@@ -5,7 +5,6 @@ compression if there is any. Vectors are scaled by the roots of the weights, so 
 do not depend on the grading. K, rather than K*, keeps the density bounded at corners.
 """
 
-import itertools
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -15,8 +14,8 @@ from faberlens import _core
 from faberlens._progress import Progress
 from faberlens._types import Array, RealArray
 from faberlens._workers import interruptibly, resolve_workers
-from faberlens.forward.cauchy import CauchyOperator, as_real_columns
-from faberlens.forward.krylov import Outcome, solve_shifted
+from faberlens.forward.cauchy import as_real_columns, is_stored
+from faberlens.forward.krylov import Operator, Outcome, solve_shifted
 from faberlens.forward.resonance import is_plasmonic
 from faberlens.geometry.nodes import Nodes
 
@@ -37,21 +36,21 @@ class Densities(NamedTuple):
 class System:
     compressed = False
     deflated = True  # may be cleared for fluxes that do see constants
+    # The rule's error on K[1] at each node, had the diagonal been the kernel's limit.
+    defects: RealArray | None = None
 
     def __init__(self, nodes: Nodes, counts: list[int], tol: float) -> None:
         self.nodes = nodes
         self.counts = counts
         self._matrix: RealArray | None = None
-        self.scales = np.sqrt(nodes.weights)
-        self._workers = resolve_workers()
-        z, dipoles = nodes.points, nodes.normals * (self.scales / (2 * np.pi))
-        self.kernel = CauchyOperator(z, self.scales, z, dipoles, tol)
-        self._ends = list(itertools.accumulate(counts))
-        lengths = np.add.reduceat(nodes.weights, [0, *self._ends[:-1]])
-        self._constants = self.scales * ((2 * lengths) ** -0.5).repeat(counts)
+        self.workers = resolve_workers()
+        z, normals, weights, _ = nodes
+        stored = is_stored(len(z), len(z))
+        self.layer = _core.DoubleLayer(z, normals, weights, counts, stored, tol, self.workers)
+        self.scales = self.layer.scales()
 
     def apply_k(self, block: RealArray, slack: float) -> RealArray:
-        return self.kernel(block, slack)
+        return self.layer.kernel().apply(block, slack, self.workers)
 
     def apply(self, block: RealArray, slack: float = 1.0) -> RealArray:
         """K with the eigenvalue ½ of each curve's constant moved to 0.
@@ -60,14 +59,18 @@ class System:
         """
         image = self.apply_k(block, slack)
         if self.deflated:
-            _core.subtract_rank_ones(self._constants, self._ends, block, image, self._workers)
+            self.layer.subtract_means(0.5, block, image, self.workers)
         return image
+
+    @property
+    def operator(self) -> Operator:
+        """`apply`, in the form that the solver takes it fastest."""
+        return self.apply
 
     def without_constants(self, values: RealArray) -> RealArray:
         """No flux sees a constant on a curve, and a large one would swamp the rest."""
         if self.deflated:
-            unit = np.sqrt(2) * self._constants
-            _core.subtract_rank_ones(unit, self._ends, values, values, self._workers)
+            self.layer.subtract_means(1, values, values, self.workers)
         return values
 
     def contrast_operator(self, taus: Array) -> Contrast:
@@ -83,7 +86,7 @@ class System:
     def densities(self, values: RealArray, taus: Array, tol: float) -> Densities:
         taus = taus if taus.imag.any() else taus.real
         if self._is_shift(taus):
-            (x,), (residual,), (growth,) = solve_shifted(self.apply, values, taus[:1], tol)
+            (x,), (residual,), (growth,) = solve_shifted(self.operator, values, taus[:1], tol)
             return Densities(x, taus[0] * x, residual, growth)
         contrast = self.contrast_operator(taus)
         # Inside the spectrum a Krylov space may need most of the dimensions; elimination is then
@@ -148,13 +151,13 @@ class System:
 
     def pair(self, fluxes: RealArray, mu: Array) -> Array:
         """∫ flux_i μ_j ds."""
-        return _core.project([fluxes], as_real_columns(mu), self._workers).view(mu.dtype)
+        return _core.project([fluxes], as_real_columns(mu), self.workers).view(mu.dtype)
 
     def responses(self, values: RealArray, fluxes: RealArray, taus: Array, tol: float) -> Outcome:
         """∫ flux_i (λ − K)⁻¹[value_j] ds for each row of contrasts."""
         if self._is_shift(taus):
-            outcome = solve_shifted(self.apply, values, taus[:, 0], tol, fluxes)
-            return outcome._replace(values=outcome.values * taus[:, :1, None])
+            found, residuals, growth = solve_shifted(self.operator, values, taus[:, 0], tol, fluxes)
+            return Outcome(found * taus[:, :1, None], residuals, growth)
         return self.outcome(fluxes, (self.densities(values, row, tol) for row in taus))
 
     def outcome(self, fluxes: RealArray, solutions: Iterable[Densities]) -> Outcome:

@@ -77,6 +77,11 @@ class Boundary:
         middle = complex(z.real.min() + z.real.max(), z.imag.min() + z.imag.max()) / 2
         return self._origin + middle, float(np.abs(z - middle).max())
 
+    @functools.cached_property
+    def _reach(self) -> float:
+        """About the largest distance from 0."""
+        return float(np.abs(self._origin + self._nodes.points[:: len(self) // 256 + 1]).max())
+
     def __len__(self) -> int:
         return len(self._nodes.points)
 

@@ -129,6 +129,11 @@ class Curve:
         return self._centre + self._unit * local
 
     @functools.cached_property
+    def _reach(self) -> float:
+        """About the largest distance from 0."""
+        return float(np.abs(self.sample(256)).max())
+
+    @functools.cached_property
     def _crossing(self) -> complex | None:
         # Chords can cut across a narrow gap, so a crossing is confirmed on a finer outline.
         if crossing_point(polyline(self._path, 1e-5)) is None:

@@ -1,0 +1,100 @@
+"""The search for nodes on which the responses of curves meet their tolerance."""
+
+import math
+
+import numpy as np
+
+from faberlens._types import Array, IndexArray, RealArray
+from faberlens.forward.panel_system import PanelSystem
+from faberlens.forward.refinement import HIGHEST_ORDER, MAX_PIECES, first_mesh, resolve
+from faberlens.forward.trials import Problem, Trial
+from faberlens.geometry.paths import FourierPath
+
+_MOST_EVEN_NODES = 2048  # on one curve; panels are cheaper for a curve that needs more
+_MOST_NODES = 2**17  # the same where there are no panels to turn to
+_PROBED_CONTRASTS = 3
+
+
+class Search:
+    """Keeps the best matrix so far for each row of conductivities, and its error."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.tol = problem, problem.tol
+        self.pending: IndexArray = np.nonzero(problem.taus.any(axis=1))[0]
+        self.matrices: Array = np.zeros(0)
+        self.errors = np.zeros(len(problem.taus))
+        self.errors[self.pending] = np.inf
+
+    def accept(self, trial: Trial, coarser: Array) -> RealArray:
+        """Keep what improves on earlier results. Returns the errors of the pending rows."""
+        rows, errors = self.pending, np.maximum(trial.errors, trial.changes_from(coarser))
+        if not self.matrices.size:
+            shape = len(self.errors), *trial.matrices.shape[1:]
+            self.matrices = np.zeros(shape, trial.matrices.dtype)
+        better = errors <= self.errors[rows]
+        self.matrices[rows[better]] = trial.matrices[better]
+        self.errors[rows[better]] = errors[better]
+        self.pending = rows[errors > self.tol]
+        return errors
+
+    def run(self) -> None:
+        scene = self.problem.scene
+        paths = [curve._path for curve in scene.curves]
+        bandwidths = [path.bandwidth for path in paths if isinstance(path, FourierPath)]
+        pieces = max((path.count for path in paths), default=0)
+        n = max(128, 8 * self.problem.harmonics.degree, 3 * max(bandwidths, default=0))
+        # Panels are not available beside a Boundary, and a spline needs one for each piece.
+        long_splines = pieces > MAX_PIECES // 10 and not any(path.turns.any() for path in paths)
+        if len(paths) < len(scene.shapes) or (long_splines and pieces > MAX_PIECES):
+            n = max(n, min(32 * pieces, 4096))
+            self.by_more_nodes(n, max(_MOST_NODES // len(paths), 4 * pieces, 2 * n), hopeful=True)
+        else:
+            if long_splines:
+                self.by_more_nodes(max(n, 1024), max(2 * pieces, 2 * n), hopeful=False)
+            elif len(bandwidths) == len(paths) and 1.5 * n < _MOST_EVEN_NODES:
+                self.by_more_nodes(n, _MOST_EVEN_NODES, hopeful=False)
+            if self.errors.max() > max(self.tol, 1e-13):
+                self.by_panels()
+
+    def by_more_nodes(self, n: int, most: int, hopeful: bool) -> None:
+        """Raise the nodes on each curve by half until two results agree."""
+        coarser = self.problem.on_nodes(n, self.pending).matrices
+        while len(self.pending) and (n := 8 * round(1.5 * n / 8)) <= most:
+            trial = self.problem.on_nodes(n, self.pending)
+            errors = self.accept(trial, coarser)
+            coarser = trial.matrices[errors > self.tol]
+            # The trapezoidal rule gains digits in proportion to its nodes, or not at all.
+            forecast = min(float(trial.errors.max()), 1.0) ** (most / (1.5 * n))
+            if (forecast > self.tol and n > 200 and not hopeful) or errors.max() < 1e-14:
+                return
+
+    def by_panels(self) -> None:
+        """Refine panels on the hardest rows, then check all against panels of a higher order."""
+        problem, harmonics = self.problem, self.problem.harmonics
+        # The responses are quadratic in the density's error.
+        threshold = math.sqrt(0.1 * self.tol)
+        order = 8 if self.tol >= 1e-8 else 10 if self.tol >= 1e-10 else 12
+        mesh = first_mesh(problem.scene, problem.taus, threshold, harmonics.degree)
+        before = np.inf
+        while len(rows := self.pending):
+            hardest = np.lexsort((np.abs(problem.taus[rows]).max(axis=1), self.errors[rows]))
+            probes = problem.taus[rows[np.sort(hardest[-_PROBED_CONTRASTS:])]]
+            system, solutions = resolve(
+                mesh,
+                order,
+                lambda s: harmonics.traces(s)[0],
+                probes,
+                threshold,
+                problem.solver_tol,
+            )
+            solved = None
+            if len(probes) == len(rows):
+                solved = system.outcome(harmonics.traces(system)[1], solutions)
+            coarser = problem.on(system, rows, solved).matrices
+            mesh, order = system.mesh, order + 4
+            del system, solutions
+            finer = PanelSystem(mesh, order, 0.1 * problem.solver_tol, problem.plasmonic)
+            worst = self.accept(problem.on(finer, rows), coarser).max()
+            if order + 4 > HIGHEST_ORDER or 0.5 * before < worst < 1e-9 or worst < 1e-13:
+                return
+            before, threshold = worst, threshold / 30
