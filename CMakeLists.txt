@@ -39,6 +39,7 @@ pybind11_add_module(_core NO_EXTRAS
   cpp/krylov/solver.cpp
   cpp/nystrom/assembly.cpp
   cpp/nystrom/close_quadrature.cpp
+  cpp/nystrom/pole_corrections.cpp
   cpp/nystrom/traces.cpp
   cpp/operators/cauchy_operator.cpp
   cpp/operators/double_layer.cpp

@@ -57,8 +57,9 @@ Reals each_response(const Gauge& gauge, Reals& stack, const Complexes& taus, Ind
   return results;
 }
 
-Reals assess(const Gauge& gauge, Reals responses, const Complexes& taus, const Reals& residuals,
-             const Reals& growth, Index workers) {
+Reals assess(const Gauge& gauge, const py::array& written, const Complexes& taus,
+             const Reals& residuals, const Reals& growth, Index workers) {
+  Reals responses = in_place(written);
   const double* residual = vector(residuals, view(taus).rows);
   const double* grown = vector(growth, view(taus).rows);
   return each_response(gauge, responses, taus, workers, [&](const Response& response, Index i) {
@@ -66,8 +67,9 @@ Reals assess(const Gauge& gauge, Reals responses, const Complexes& taus, const R
   });
 }
 
-Reals gaps(const Gauge& gauge, Reals responses, const Complexes& taus, const Reals& others,
+Reals gaps(const Gauge& gauge, const py::array& written, const Complexes& taus, const Reals& others,
            Index workers) {
+  Reals responses = in_place(written);
   require(others.size() == responses.size(), "the responses differ in shape");
   const double* other = others.data();
   return each_response(gauge, responses, taus, workers, [&](const Response& response, Index i) {

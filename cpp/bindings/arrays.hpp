@@ -43,6 +43,12 @@ View<const Element> view(const Array<Element>& array) {
   return {array.data(), array.shape(0), array.shape(1)};
 }
 
+// For an array that is written to: a converted copy would swallow the result.
+inline Reals in_place(const py::array& array) {
+  require(py::isinstance<Reals>(array), "expected a contiguous array of doubles to write to");
+  return py::reinterpret_borrow<Reals>(array);
+}
+
 inline Nodes nodes(const Array<Complex>& positions, const Array<Complex>& factors) {
   require(positions.size() > 0, "there are no points");
   return {vector(positions, positions.size()), vector(factors, positions.size()), positions.size()};

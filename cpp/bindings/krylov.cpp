@@ -16,8 +16,9 @@ Reals project_blocks(const std::vector<Reals>& arrays, const Reals& tall, Index 
   return out.array;
 }
 
-py::tuple extend_basis(const std::vector<Reals>& arrays, Reals block, double threshold,
+py::tuple extend_basis(const std::vector<Reals>& arrays, const py::array& written, double threshold,
                        Index workers) {
+  Reals block = in_place(written);
   const ConstMatrix shape = view(block);
   const Matrix columns{block.mutable_data(), shape.rows, shape.columns};
   const Blocks basis = blocks(arrays, shape.rows);

@@ -127,6 +127,11 @@ def close_quadrature(
 ) -> tuple[ComplexArray, ComplexArray]:
     """For each (panel, target): the target's preimage, and what the Gauss weights lack."""
 
+def add_pole_corrections(
+    coefficients: ComplexArray, points: ComplexArray, velocities: ComplexArray, kernel: RealArray, /
+) -> None:
+    """Mends the trapezoidal matrix of K, in place, where a Fourier curve passes close to itself."""
+
 def project(blocks: Sequence[RealArray], tall: RealArray, workers: int, /) -> RealArray:
     """hstack(blocks).T @ tall."""
 

@@ -168,6 +168,18 @@ def test_close_quadrature(target):
     assert abs(weights @ integrand(t) + extra[0] @ np.cos(t) - expected) < 1e-10
 
 
+@pytest.mark.parametrize("skew", [0, 0.9, 0.999j])
+def test_pole_corrections_give_an_ellipse_its_eigenvalues(skew):
+    w, powers = np.exp(2j * np.pi * np.arange(48) / 48), np.arange(1, 9)
+    z, velocities = w + skew / w, 1j * (w - skew / w)
+    kernel = twins.cauchy_matrix(z, np.ones(48), z, -1j * velocities / 48).copy()
+    _core.add_pole_corrections(np.array([skew, 0, 1 + 0j]), z, velocities, kernel)
+    kernel += np.diag((-z / velocities).imag / 96)
+    assert_allclose(kernel.sum(axis=1), 0.5, atol=1e-7)
+    modes = w[:, None] ** powers
+    assert_allclose(kernel @ modes, skew**powers / modes / 2, atol=1e-7)
+
+
 @pytest.mark.parametrize(("terms", "order"), [(1, 3), (2, 9), (7, 40), (150, 70)])
 def test_faber_and_grunsky_recursions(terms, order):
     a = random_complex(np.random.default_rng(8), terms) * 0.1 / np.arange(1, terms + 1) ** 2
@@ -181,6 +193,8 @@ def test_mismatched_arrays_are_refused():
         _core.cauchy_matrix(z, z[:4], z, z, 1)
     with pytest.raises(ValueError, match="one row for each source"):
         _core.CauchyOperator(z, z, z, z, True, 1e-6, 1).apply(np.ones((4, 1)), 1, 1)
+    with pytest.raises(ValueError, match="contiguous"):
+        _core.extend_basis([], np.ones((5, 4))[:, ::2], 1e-9, 1)
     with pytest.raises(ValueError, match="add up"):
         _core.DoubleLayer(z, z, z.real, [3, 3], True, 1e-6, 1)
     with pytest.raises(ValueError, match="not finite"):

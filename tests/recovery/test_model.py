@@ -28,6 +28,27 @@ def test_tensors_and_derivatives(strength):
     np.testing.assert_allclose(in_strength, difference, atol=1e-7)
 
 
+@pytest.mark.parametrize("strength", [-1, 0.6, 1])
+@pytest.mark.parametrize("aspect", [30, 300])
+def test_a_sliver_needs_no_more_nodes_than_its_density(aspect, strength):
+    skew = 1j * (aspect - 1) / (aspect + 1)
+    egg = Outline.from_modes([1, 0.1, 0.05j], np.array([1, -2, 3])).coefficients
+    thin = Outline(prior.flattened(egg, skew))
+    np.testing.assert_allclose(prior.rounded(thin.coefficients, skew), egg, atol=1e-12)
+    basis = real_form(orthonormal_basis(thin, 5))
+    model = Model(thin, strength, basis, 96)
+    matrix = fl.gpts(thin.curve(0, 1), sigma_of(strength), 5, 1e-8).matrix
+    error = np.abs(model.tensors - packed(basis @ matrix @ basis.T)).max()
+    assert error < min(1e-4, model.defect + 1e-7)
+    step = prior.flattened(STEP.view(complex), skew)
+    ahead, behind = (
+        Model(Outline(thin.coefficients + sign * step), strength, basis, 96).tensors
+        for sign in (1, -1)
+    )
+    found = model.derivatives()[0].view(float) @ step.view(float)
+    assert np.linalg.norm(2 * found - (ahead - behind)) < 0.01 * np.linalg.norm(ahead - behind)
+
+
 def test_the_priors_derivative():
     difference = (prior.unevenness(AHEAD) - prior.unevenness(BEHIND)) / 2
     np.testing.assert_allclose(prior.unevenness_derivative(OUTLINE) @ STEP, difference, atol=1e-12)

@@ -82,6 +82,24 @@ def test_tensors_typed_in_far_from_the_origin_lose_orders():
     assert "lost in rounding" in result.warnings[0]
 
 
+@pytest.mark.parametrize("sigma", [0, 5, np.inf])
+@pytest.mark.parametrize(
+    "vertices",
+    [
+        [0, 1 - 0.06j, 1 + 0.06j],
+        [0, 1 - 0.01j, 1 + 0.01j],
+        [0, 1, 0.3 + 0.03j],
+        [0, 99, 99 + 1j, 1j],
+    ],
+)
+def test_slivers(vertices, sigma):
+    truth = fl.Curve.polygon(vertices).transformed(1 + 2j, 1, 0.4)
+    result = fl.recover(fl.gpts(truth, sigma, 6))
+    assert fl.iou(result.curve, truth) > 0.975
+    assert result.sigma == pytest.approx(sigma, rel=0.01, abs=0)
+    assert result.warnings == ()
+
+
 def test_a_needle():
     truth = fl.shapes.ellipse(1000, 1)
     assert fl.iou(fl.recover(fl.gpts(truth, 5, 6), 5).curve, truth) > 0.999

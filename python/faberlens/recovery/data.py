@@ -46,9 +46,12 @@ class Data(NamedTuple):
     def in_basis(self, basis: RealArray) -> RealArray:
         return packed(basis @ self.matrix[: len(basis), : len(basis)] @ basis.T)
 
+    @property
+    def skew(self) -> complex:
+        return _skew(self.matrix, self.strength)
+
     def ellipse(self) -> Outline:
-        skew = _skew(self.matrix, self.strength)
-        return Outline(np.array([skew, 0, 1], complex))
+        return Outline(np.array([self.skew, 0, 1], complex))
 
 
 def strength_of(sigma: float) -> float:

@@ -26,6 +26,7 @@ class Point(NamedTuple):
     """The unknowns are scaled to a prior deviation of 1; the last is log |strength|."""
 
     model: Model
+    rounded: Outline  # as the prior sees it
     unknowns: RealArray
     residuals: RealArray
 
@@ -44,6 +45,7 @@ class Fit:
         self.axes = data.noise.axes(orthonormal_basis(outline, order))
         self.weights = 1 / np.sqrt(self.axes.variances + (tolerance * strength) ** 2)
         self.scales = np.append(prior.deviations(outline.bandwidth), _LOG_STRENGTH_DEVIATION)
+        self.skew = prior.flattening(data.skew)
         self.damping = 1.0
         self._has_collided = False
         self._target = data.in_basis(self.axes.basis)
@@ -84,11 +86,11 @@ class Fit:
         in_shape, in_strength = self.point.model.derivatives()
         count = len(self.weights)
         jacobian = np.zeros((len(self.point.residuals), len(self.scales)))
-        jacobian[:count, :-1] = in_shape.view(float)
+        jacobian[:count, :-1] = prior.flattened(in_shape, self.skew).view(float)
         if not self.data.strength_known:
             jacobian[:count, -1] = in_strength * self.strength
         jacobian[:count] = self._whitened(jacobian[:count])
-        jacobian[count:, :-1] = prior.unevenness_derivative(self.outline)
+        jacobian[count:, :-1] = prior.unevenness_derivative(self.point.rounded)
         return jacobian * self.scales
 
     def descend(self, steps: int, progress: float) -> None:
@@ -113,7 +115,7 @@ class Fit:
         braking = None
         for _ in range(_ATTEMPTS):
             if braking is None and self._has_collided:
-                braking = closing_rates(self.outline) * self.scales[:-1]
+                braking = closing_rates(self.point.rounded) * self.scales[:-1]
                 hessian[:-1, :-1] += _BRAKE * start.cost * (braking.T @ braking)
             factor, failed = lapack.dpotrf(hessian + (1 + self.damping) * np.eye(len(hessian)))
             gain = 0.0 if failed else self._try(jacobian, factor, gradient)
@@ -155,7 +157,7 @@ class Fit:
 
     def _at(self, unknowns: RealArray) -> Point | None:
         values = unknowns * self.scales
-        outline = Outline(values[:-1].view(complex))
+        outline = Outline(prior.flattened(values[:-1].view(complex), self.skew))
         if np.abs(values).max() > _FARTHEST:
             return None
         if not outline.is_valid:
@@ -168,9 +170,10 @@ class Fit:
     def _evaluate(self, outline: Outline, strength: float) -> Point:
         model = Model(outline, strength, self.axes.basis, self._nodes)
         last = 0 if self.data.strength_known else math.log(abs(strength))
-        unknowns = np.append(outline.coefficients.view(float), last) / self.scales
+        rounded = Outline(prior.rounded(outline.coefficients, self.skew))
+        unknowns = np.append(rounded.coefficients.view(float), last) / self.scales
         errors = self._whitened(model.tensors - self._target)
-        return Point(model, unknowns, np.append(errors, prior.unevenness(outline)))
+        return Point(model, rounded, unknowns, np.append(errors, prior.unevenness(rounded)))
 
     def _resolved(self, point: Point) -> Point:
         allowed = _DEFECT_PER_TOLERANCE / (self.weights.max() * abs(point.model.strength))

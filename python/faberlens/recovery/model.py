@@ -4,6 +4,7 @@ The contrast is given as the strength t = 1/(2λ) = (σ − 1)/(σ + 1), which l
 """
 
 import functools
+import math
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
@@ -11,6 +12,9 @@ from scipy.linalg import lapack, solve_triangular
 from faberlens import _core
 from faberlens._types import Array, ComplexArray, RealArray
 from faberlens.recovery.outline import Outline
+
+_MOST_UPSAMPLING = 128
+_ASYMMETRY_WEIGHT = 30  # the tensors are about this much more accurate than K[1]
 
 
 @functools.cache
@@ -46,7 +50,10 @@ def orthonormal_basis(outline: Outline, order: int) -> ComplexArray:
 
 
 class Model:
-    """Nyström's method on `nodes` equal steps, for the harmonics that `basis` combines."""
+    """Nyström's method on `nodes` equal steps, for the harmonics that `basis` combines.
+
+    Where the outline passes close to itself, residues make up for what the rule misses.
+    """
 
     def __init__(self, outline: Outline, strength: float, basis: RealArray, nodes: int) -> None:
         self.outline, self.strength, self.nodes = outline, strength, nodes
@@ -55,15 +62,17 @@ class Model:
         self._step = 2 * np.pi / nodes
         normals, ones = -1j * self._step * self._velocity, np.ones(nodes)
         kernel = _core.cauchy_matrix(z, ones + 0j, z, normals / (2 * np.pi), 1)
+        _core.add_pole_corrections(outline.coefficients, z, self._velocity, kernel)
         self._diagonal = 0.5 - kernel.sum(axis=1)
-        np.fill_diagonal(kernel, self._diagonal)
+        kernel.flat[:: nodes + 1] += self._diagonal
         # Moving the constant's eigenvalue from ½ to 0 makes σ = 0 and ∞ regular.
         kernel -= 0.5 / nodes
         self._kernel = kernel
         values, fluxes = _core.harmonic_traces(z, normals, ones, len(basis) // 2, 1)
         self._values = values @ basis.T
         self._potentials = self._solve(strength)
-        self.tensors = packed((fluxes @ basis.T).T @ self._potentials)
+        self._matrix = (fluxes @ basis.T).T @ self._potentials
+        self.tensors = packed(self._matrix)
 
     def _solve(self, strength: float) -> RealArray:
         """(λ − K)⁻¹ of the harmonics. At these sizes elimination beats a Krylov space."""
@@ -74,9 +83,14 @@ class Model:
 
     @property
     def defect(self) -> float:
-        """The rule's mean error on K[1], which shows how well the nodes resolve the curve."""
+        """How poorly the nodes resolve the curve, by the rule's mean error on K[1], or the density,
+        by the asymmetry of the tensors."""
         bending = (self.outline.sample(self.nodes, 2) / self._velocity).imag
-        return float(np.abs(self._diagonal - bending / (2 * self.nodes)).mean())
+        asymmetry = np.abs(self._matrix - self._matrix.T).max() / abs(self.strength)
+        return float(
+            np.abs(self._diagonal - bending / (2 * self.nodes)).mean()
+            + _ASYMMETRY_WEIGHT * asymmetry
+        )
 
     def derivatives(self) -> tuple[ComplexArray, RealArray]:
         """Of `tensors`: in the coefficients, as ∂/∂Re + i ∂/∂Im, and in the strength.
@@ -90,9 +104,21 @@ class Model:
         phi, psi = _differentiated(conjugates.T), _differentiated(self._potentials.T)
         density = (lam + 0.5) * pair_products(phi) + (lam - 0.5) * pair_products(psi)
         density *= _upper_triangle(len(phi))[2][:, None]
-        gradient = density * (-1j * self._step / self._velocity.conj())
+        gradient = density * (-1j * self._step * self._slowness().conj())
         in_shape = np.fft.fft(gradient).take(self.outline.modes, axis=1)
         return in_shape, packed(phi @ self._potentials) * (2 * lam**2 * self._step)
+
+    def _slowness(self) -> ComplexArray:
+        """1/z′ without the modes that the nodes would alias. At a thin tip it has many."""
+        rate = np.abs(self.outline.sample(self.nodes, 2) / self._velocity).max()
+        if rate < self.nodes / 10:
+            return 1 / self._velocity
+        n, half = (
+            self.nodes * min(math.ceil(10 * rate / self.nodes), _MOST_UPSAMPLING),
+            self.nodes // 2,
+        )
+        spectrum = np.fft.fft(1 / self.outline.sample(n, 1), norm="forward")
+        return np.fft.ifft(np.append(spectrum[:half], spectrum[-half:]), norm="forward")
 
 
 def _differentiated(rows: RealArray) -> RealArray:

@@ -2,20 +2,41 @@
 
 The coefficient of exp(ikt) has a standard deviation that falls as 1/k². The parameter is free,
 so the curve can slow down into a corner at little cost; a second term keeps it from stopping.
-Lengths are in units of the equivalent ellipse's γ.
+Lengths are in units of the equivalent ellipse's γ. A slender shape is judged as a rounder one that
+was squeezed, so that its roughness is in proportion to its thickness.
 """
 
 import functools
 
 import numpy as np
 
-from faberlens._types import ComplexArray, RealArray
+from faberlens._types import Array, ComplexArray, RealArray
 from faberlens.recovery.outline import Outline
 
 _ROUGHNESS = 0.5
 _ELLIPSE_DEVIATION = 3.0
 _EVENNESS = 0.7
 _SAMPLES_PER_MODE = 4
+_ROUND_ASPECT = 2.5
+
+
+def flattening(skew: complex) -> complex:
+    """What the prior takes on of the equivalent ellipse's skew: nothing unless that is slender."""
+    aspect = (1 + abs(skew)) / (1 - abs(skew)) / _ROUND_ASPECT
+    return skew / abs(skew) * (aspect - 1) / (aspect + 1) if aspect > 1 else 0
+
+
+def flattened(coefficients: Array, skew: complex) -> Array:
+    """Of the curve squeezed across one axis, so that a circle becomes an ellipse of this skew.
+
+    The map is its own transpose, so it serves for gradients too.
+    """
+    return (coefficients + skew * coefficients[..., ::-1].conj()) / (1 + abs(skew))
+
+
+def rounded(coefficients: Array, skew: complex) -> Array:
+    """The inverse of `flattened`."""
+    return (coefficients - skew * coefficients[..., ::-1].conj()) / (1 - abs(skew))
 
 
 @functools.cache

@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular
 from faberlens._types import ComplexArray, RealArray
 from faberlens.recovery.data import sigma_of
 from faberlens.recovery.fit import Fit
-from faberlens.recovery.prior import waves
+from faberlens.recovery.prior import flattened, waves
 
 _QUANTILE = 1.96
 _BAND_POINTS = 256
@@ -29,7 +29,8 @@ def band(fit: Fit) -> ComplexArray:
     """The inner and the outer edge, pointwise along the normal, in the user's coordinates."""
     velocity = fit.outline.sample(_BAND_POINTS, 1)
     normals = -1j * velocity / np.abs(velocity)
-    moves = (waves(fit.outline.bandwidth, _BAND_POINTS) * normals.conj()[:, None]).real
+    across = flattened(normals[:, None], fit.skew)
+    moves = (waves(fit.outline.bandwidth, _BAND_POINTS) * across.conj()).real
     widths = _QUANTILE * np.linalg.norm(moves @ _spread(fit)[:-1], axis=1)
     edges = fit.outline.sample(_BAND_POINTS) + np.outer([-1, 1], widths * normals)
     return fit.data.centre + fit.data.unit * edges

@@ -1,0 +1,23 @@
+// The trapezoidal rule for K on a Fourier curve, mended where the curve passes close to itself.
+#pragma once
+
+#include "support/complex.hpp"
+#include "support/matrix.hpp"
+
+namespace faberlens {
+
+// z(t) = Σ coefficients[k + bandwidth]·exp(ikt), with z and z′ at an even `count` of equal steps.
+struct FourierCurve {
+  const Complex* coefficients;
+  Index bandwidth;
+  const Complex* points;
+  const Complex* velocities;
+  Index count;
+};
+
+// Each complex t near the real axis with z(t) = points[i] is a pole of row i's integrand. This adds
+// what the rule misses of its residue, with the density continued there by its Fourier series.
+// Gaps and thin parts then need no more nodes than the density does.
+void add_pole_corrections(const FourierCurve& curve, Matrix kernel);
+
+}  // namespace faberlens
