@@ -28,9 +28,11 @@ class Row(NamedTuple):
     difference: float | None = None
 
     def __str__(self) -> str:
-        if self.slower:
-            ratio = f"{self.ours / self.theirs:.2f}× the time"
-            target = f"≤ {self.slower:g}×" + " **missed**" * (self.ours > self.slower * self.theirs)
+        if self.slower or (self.ours > self.theirs and not self.faster):
+            ratio, target = f"{self.ours / self.theirs:.2f}× the time", ""
+            if self.slower:
+                missed = self.ours > self.slower * self.theirs
+                target = f"≤ {self.slower:g}×" + " **missed**" * missed
         else:
             ratio, target = f"{self.theirs / self.ours:.3g}× faster", ""
             if self.faster:
@@ -66,6 +68,14 @@ def solves(outline: str | None) -> Iterator[Row]:
     work = "`gpt_sweep`, 1000 σ, kite, 4096 nodes"
     time, one = in_turns(sweep, ours)
     yield Row(work, time, "one `gpts`", one, slower=6, difference=difference)
+
+    rectangle = fl.shapes.straight()
+    sweep, single = (
+        partial(f, rectangle, s, ORDER) for f, s in ((fl.gpt_sweep, sigmas), (fl.gpts, sigmas[700]))
+    )
+    work, difference = "`gpt_sweep`, 1000 σ, rectangle", tensor_gap(sweep()[700], single())
+    time, one = in_turns(sweep, single)
+    yield Row(work, time, "one `gpts`", one, difference=difference)
 
     small, large = (partial(fl.gpts, KITE.discretize(n), SIGMA, ORDER) for n in (10**5, 10**6))
     work, difference = "`gpts`, kite, 10⁶ nodes", tensor_gap(large(), small())

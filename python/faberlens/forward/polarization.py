@@ -43,8 +43,8 @@ def gpt_sweep(
 ) -> list[GPTs]:
     """`gpts` for each entry of `sigmas`, sharing the nodes, the operator and the Krylov space.
 
-    Compressed corners, or curves of differing contrast, make the operator depend on sigma; each
-    entry then has a Krylov space of its own.
+    Compressed corners make the operator depend on sigma. A long sweep is then solved at some of
+    its entries and interpolated to `tol`. Curves of differing contrast are solved at every entry.
     """
     order, tol = as_order(order), as_tolerance(tol)
     with limit_workers(workers):

@@ -15,6 +15,7 @@ from faberlens._progress import Progress
 from faberlens._types import Array, RealArray
 from faberlens._workers import interruptibly, resolve_workers
 from faberlens.forward.cauchy import as_real_columns, is_stored
+from faberlens.forward.interpolation import FEWEST_CONTRASTS, interpolated
 from faberlens.forward.krylov import Operator, Outcome, solve_shifted
 from faberlens.forward.resonance import is_plasmonic
 from faberlens.geometry.nodes import Nodes
@@ -78,10 +79,11 @@ class System:
         column = np.repeat(taus, self.counts)[:, None]
         return lambda block: column * block
 
+    def _is_uniform(self, taus: Array) -> bool:
+        return len(self.counts) == 1 or bool(np.all(taus == taus[..., :1]))
+
     def _is_shift(self, taus: Array) -> bool:
-        return not self.compressed and (
-            len(self.counts) == 1 or bool(np.all(taus == taus[..., :1]))
-        )
+        return not self.compressed and self._is_uniform(taus)
 
     def densities(self, values: RealArray, taus: Array, tol: float) -> Densities:
         taus = taus if taus.imag.any() else taus.real
@@ -158,7 +160,18 @@ class System:
         if self._is_shift(taus):
             found, residuals, growth = solve_shifted(self.operator, values, taus[:, 0], tol, fluxes)
             return Outcome(found * taus[:, :1, None], residuals, growth)
-        return self.outcome(fluxes, (self.densities(values, row, tol) for row in taus))
+
+        def solve(rows: Array, tol: float) -> Outcome:
+            return self.outcome(fluxes, (self.densities(values, row, tol) for row in rows))
+
+        if len(taus) < FEWEST_CONTRASTS or not self._is_uniform(taus):
+            return solve(taus, tol)
+        return interpolated(
+            lambda some, tol: solve(some[:, None].repeat(len(self.counts), 1), tol),
+            self.pair(fluxes, values),
+            taus[:, 0],
+            tol,
+        )
 
     def outcome(self, fluxes: RealArray, solutions: Iterable[Densities]) -> Outcome:
         results = [(self.pair(fluxes, each.mu), each.residual, each.growth) for each in solutions]
