@@ -106,9 +106,13 @@ class Wedges:
         return result
 
 
+def _is_wedge(corner: Corner) -> bool:
+    return bool(corner.placed.path.straight[list(corner.pieces)].all())
+
+
 def levels_for_curvature(corner: Corner, accuracy: float, plasmonic: bool) -> int:
     """How often a patch must be halved before it can be taken for a wedge."""
-    if corner.placed.path.straight[list(corner.pieces)].all():
+    if _is_wedge(corner):
         return 0
     # The bend halves with each level, and its weight falls too unless σ is negative.
     return min(int(np.ceil(-np.log2(accuracy) / (1.0 if plasmonic else 1.6))), _MOST_LEVELS)
@@ -135,14 +139,15 @@ class Ladder:
         self._tips = Panels(tip_slopes @ rule.running_sums, tip_slopes)
         self._rings = Panels(ring_starts[..., None] + ring_slopes @ rule.running_sums, ring_slopes)
         self._level, self._order, self.depth = _level(order, 2), order, depth
-        self._kernels = self._level_kernels(derivative(sizes / 2, 2))
+        distinct = 1 if _is_wedge(corner) else depth  # a wedge's levels are all alike
+        self._kernels = self._level_kernels(derivative(sizes / 2, 2), distinct)
         chords = ring_starts[:, -1]
         self.turn = float(np.angle(-chords[1] / chords[0]))
 
-    def _level_kernels(self, ring_bends: ComplexArray) -> RealArray:
-        order, depth = self._order, self.depth
+    def _level_kernels(self, ring_bends: ComplexArray, depth: int) -> RealArray:
+        order = self._order
         z, dz = (
-            np.stack([tips[:, 2:], rings[:, 1:-1], rings[:, :-2]], axis=2)
+            np.stack([tips[:, 2:], rings[:, 1:-1], rings[:, :-2]], axis=2)[:, :depth]
             for tips, rings in zip(self._tips, self._rings, strict=True)
         )
         kernels = np.empty((depth, 2, 3 * order, 2, 3 * order))
@@ -151,7 +156,7 @@ class Ladder:
             own, points = Panels(z[side], dz[side]), z[side].reshape(depth, -1)
             offsets = points[:, None, :] - points[:, :, None] + np.eye(3 * order)
             same = (own.steps.reshape(depth, 1, -1) / offsets).imag / (2 * np.pi)
-            limit = (ring_bends[side, :-2] / own.dz[:, 2]).imag * own.rule.weights / (4 * np.pi)
+            limit = (ring_bends[side, :depth] / own.dz[:, 2]).imag * own.rule.weights / (4 * np.pi)
             same[:, outer, outer] = limit
             kernels[:, side, :, side] = sign * same
             opposite = z[1 - side].reshape(depth, -1)
@@ -172,7 +177,7 @@ class Ladder:
             incoming = prolong[:n] + inward @ outer
             compressed = restrict[:, :n] @ (compressed @ incoming) + restrict[:, n:] @ outer
             steps.append((outer, incoming))
-        return compressed, steps[::-1]
+        return compressed, steps[::-1] * (self.depth // len(steps))
 
     def compress(self, tau: complex, smallest: Array) -> Array:
         """R of the whole patch, from that of the smallest."""

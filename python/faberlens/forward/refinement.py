@@ -46,8 +46,10 @@ def resolve(
 ) -> Resolved:
     """Halve panels until the densities' last terms are below `threshold`. Solves are to `tol`."""
     budget, history = _MOST_GROWTH * len(mesh) + 1000, []
+    eliminates = False
     while True:
         system = PanelSystem(mesh, order, 0.1 * tol, is_plasmonic(taus))
+        system.eliminates = eliminates
         values = data(system)
         require_solver_memory(*values.shape)
         solutions = [system.densities(values, row, tol) for row in taus]
@@ -68,7 +70,7 @@ def resolve(
         finer = mesh.refined(rough) if rough.any() and not (stalled or failed) else mesh
         if finer is mesh or len(finer) > budget or len(history) == _MOST_PASSES:
             return Resolved(system, solutions)
-        mesh = finer
+        mesh, eliminates = finer, system.eliminates
 
 
 def resolve_twice(
@@ -79,4 +81,5 @@ def resolve_twice(
     mesh = first_mesh(scene, taus, 0.01 * tol, degree)
     coarse, (solved,) = resolve(mesh, order, data, taus, 0.1 * tol, solver_tol)
     fine = PanelSystem(coarse.mesh, order + 4, 0.1 * solver_tol, is_plasmonic(taus))
+    fine.eliminates = coarse.eliminates
     return [(coarse, solved), (fine, fine.densities(data(fine), taus[0], solver_tol))]

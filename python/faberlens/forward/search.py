@@ -92,8 +92,9 @@ class Search:
                 solved = system.outcome(harmonics.traces(system)[1], solutions)
             coarser = problem.on(system, rows, solved).matrices
             mesh, order = system.mesh, order + 4
-            del system, solutions
             finer = PanelSystem(mesh, order, 0.1 * problem.solver_tol, problem.plasmonic)
+            finer.eliminates = system.eliminates
+            del system, solutions
             worst = self.accept(problem.on(finer, rows), coarser).max()
             if order + 4 > HIGHEST_ORDER or 0.5 * before < worst < 1e-9 or worst < 1e-13:
                 return

@@ -37,6 +37,8 @@ class Densities(NamedTuple):
 class System:
     compressed = False
     deflated = True  # may be cleared for fluxes that do see constants
+    # Set once a Krylov space has proved dearer than elimination; a finer system may inherit it.
+    eliminates = False
     # The rule's error on K[1] at each node, had the diagonal been the kernel's limit.
     defects: RealArray | None = None
 
@@ -95,11 +97,12 @@ class System:
         # cheaper. It takes over once the basis has cost as much as it would.
         n = len(values)
         budget = n // 2 + 1 if is_plasmonic(taus) and n <= _LARGEST_ELIMINATION else None
-        if budget is None or (budget > 16 * values.shape[1] and self._matrix is None):
+        if budget is None or (budget > 16 * values.shape[1] and not self.eliminates):
             iterate = self._iterate_real if np.isrealobj(taus) else self._iterate_complex
             (x,), (residual,), (growth,) = iterate(contrast, values, tol, budget)
             if budget is None or residual * growth <= tol:
                 return Densities(x, contrast(x), residual, growth)
+            self.eliminates = True
         return self._eliminate(contrast, values)
 
     def _iterate_real(
