@@ -1,4 +1,4 @@
-"""Every method on the paper's four shapes, for docs/recovery.md.
+"""Every method on the paper's four shapes and on two slivers, for docs/recovery.md.
 
 python bench/studies/recovery_examples.py
 """
@@ -9,18 +9,19 @@ import faberlens as fl
 
 CONDUCTING, INSULATING = (5, 50, np.inf), (1 / 5, 1 / 50, 0)
 CASES = {
-    "kite": CONDUCTING,
-    "asymmetric": INSULATING,
-    "straight": INSULATING,
-    "crescent": CONDUCTING,
+    "kite": (fl.shapes.kite(), CONDUCTING),
+    "asymmetric": (fl.shapes.asymmetric(), INSULATING),
+    "straight": (fl.shapes.straight(), INSULATING),
+    "crescent": (fl.shapes.crescent(), CONDUCTING),
+    "3° triangle": (fl.Curve.polygon([0, 1, np.exp(1j * np.radians(3))]), (5, np.inf)),
+    "100:1 rectangle": (fl.Curve.polygon([0, 100, 100 + 1j, 1j]), (1 / 5, 0)),
 }
 METHODS = "disk", "ellipse", "conformal", "exact", "auto"
 
 
 def main() -> None:
     print("shape, sigma", *METHODS, "order 12", "order 30", "sigma unknown", "estimate", sep=" | ")
-    for name, sigmas in CASES.items():
-        truth = getattr(fl.shapes, name)()
+    for name, (truth, sigmas) in CASES.items():
         for sigma in sigmas:
             tensors = fl.gpts(truth, sigma, 30)
             low = tensors.truncated(6)

@@ -7,7 +7,7 @@ from faberlens._types import Array, RealArray
 from faberlens._workers import resolve_workers
 
 # Up to here a solve is faster with the stored matrix; `python -m bench.crossover` measures it.
-DENSE_LIMIT = 768
+DENSE_LIMIT = 600
 
 
 def cauchy_matrix(
