@@ -20,6 +20,9 @@ constexpr double kCoarse = 0.03;
 // Unlike std::max, it does not lose a NaN.
 double worse(double a, double b) { return std::isnan(b) ? HUGE_VAL : std::max(a, b); }
 
+// The other of the pair Re zᵐ, Im zᵐ.
+Index conjugate(Index i) { return i % 2 == 0 ? i + 1 : i - 1; }
+
 double magnitude(double re, double im) { return im == 0 ? std::abs(re) : std::hypot(re, im); }
 
 double magnitude(const std::vector<Dense>& planes, Index at) {
@@ -153,7 +156,7 @@ std::vector<double> Gauge::sizes(const Planes& matrix) const {
     return result;
   }
   for (Index i = 0; i < n; ++i) {
-    const Index twin = family_ == Family::kPowers ? i ^ 1 : i;
+    const Index twin = family_ == Family::kPowers ? conjugate(i) : i;
     const auto mean = [&](const Dense& plane) { return (plane(i, i) + plane(twin, twin)) / 2; };
     result[i] = magnitude(mean(matrix[0]), matrix.size() == 2 ? mean(matrix[1]) : 0);
   }
@@ -203,7 +206,7 @@ Dense Gauge::moved(const Dense& matrix) const {
 double Gauge::green_residual(Index i, Index j) const {
   if (family_ == Family::kPowers) {
     // ∫ zⁿ ∂_ν zᵐ ds = 0: turning both functions by a right angle changes nothing.
-    const double turned = pairing_(i ^ 1, j ^ 1);
+    const double turned = pairing_(conjugate(i), conjugate(j));
     return std::abs(pairing_(i, j) - ((i + j) % 2 == 0 ? turned : -turned)) / 2;
   }
   return family_ == Family::kHarmonic ? std::abs(pairing_(i, j) - pairing_(j, i)) : 0;

@@ -115,7 +115,7 @@ class Solver {
   }
 
   void append(Block block) {
-    unsettled_.emplace(team_, views(blocks_.size()), block.view);
+    unsettled_ = std::make_unique<Orthonormalizer>(team_, views(blocks_.size()), block.view);
     blocks_.push_back(std::move(block));
   }
 
@@ -296,7 +296,7 @@ class Solver {
   double dropped_ = 0;  // the largest threshold under which a column was dropped
   // A·blocks_[j] = [blocks_[0] … blocks_[j + 1]]·columns_[j], but for what deflation drops.
   std::vector<Block> blocks_;
-  std::optional<Orthonormalizer> unsettled_;
+  std::unique_ptr<Orthonormalizer> unsettled_;
   std::vector<Dense> columns_;
   std::vector<Dense> projections_;
   Index size_ = 0;    // columns of the basis without its newest block

@@ -151,3 +151,13 @@ def test_a_long_plasmonic_sweep():
 def test_bad_input(arguments, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         fl.gpts(*arguments)
+
+
+@pytest.mark.parametrize("other", [5, -3 + 1j])
+def test_a_sweep_on_given_nodes_may_hold_no_contrast(other):
+    inner, outer = fl.shapes.kite().discretize(256), fl.shapes.disk(3).discretize(256)
+    none, one, both = fl.gpt_sweep([inner, outer], [(1, 1), (other, 1), (other, 2)], 3)
+    assert not none.matrix.any()
+    assert none.error == 0
+    assert gap(one, fl.gpts(inner, other, 3)) < 1e-10
+    assert gap(both, fl.gpts([inner, outer], [other, 2], 3)) < 1e-10
