@@ -29,15 +29,14 @@ class Row(NamedTuple):
 
     def __str__(self) -> str:
         if self.slower or (self.ours > self.theirs and not self.faster):
-            ratio, target = f"{self.ours / self.theirs:.2f}× the time", ""
-            if self.slower:
-                missed = self.ours > self.slower * self.theirs
-                target = f"≤ {self.slower:g}×" + " **missed**" * missed
+            ratio = f"{self.ours / self.theirs:.2f}× the time"
         else:
-            ratio, target = f"{self.theirs / self.ours:.3g}× faster", ""
-            if self.faster:
-                missed = self.theirs < self.faster * self.ours
-                target = f"≥ {self.faster:g}×" + " **missed**" * missed
+            ratio = f"{self.theirs / self.ours:.3g}× faster"
+        target = ""
+        if self.slower:
+            target = f"≤ {self.slower:g}×" + " **missed**" * (self.ours > self.slower * self.theirs)
+        elif self.faster:
+            target = f"≥ {self.faster:g}×" + " **missed**" * (self.theirs < self.faster * self.ours)
         difference = "" if self.difference is None else f"{self.difference:.0e}"
         times = spelled(self.ours), self.against, spelled(self.theirs)
         return "| " + " | ".join([self.work, *times, ratio, target, difference]) + " |"
@@ -70,9 +69,8 @@ def solves(outline: str | None) -> Iterator[Row]:
     yield Row(work, time, "one `gpts`", one, slower=6, difference=difference)
 
     rectangle = fl.shapes.straight()
-    sweep, single = (
-        partial(f, rectangle, s, ORDER) for f, s in ((fl.gpt_sweep, sigmas), (fl.gpts, sigmas[700]))
-    )
+    sweep = partial(fl.gpt_sweep, rectangle, sigmas, ORDER)
+    single = partial(fl.gpts, rectangle, sigmas[700], ORDER)
     work, difference = "`gpt_sweep`, 1000 σ, rectangle", tensor_gap(sweep()[700], single())
     time, one = in_turns(sweep, single)
     yield Row(work, time, "one `gpts`", one, difference=difference)

@@ -14,13 +14,6 @@ namespace {
 constexpr double kSquaredRange = 1e-11;
 constexpr double kGramRounding = 1e-12;
 
-void set_identity(Dense& matrix) {
-  std::fill(matrix.values.begin(), matrix.values.end(), 0.0);
-  for (Index i = 0; i < matrix.rows; ++i) {
-    matrix(i, i) = 1;
-  }
-}
-
 // A copy of some rows, which lasts until this thread's next call.
 ConstMatrix set_aside(ConstMatrix rows) {
   thread_local std::vector<double> storage;
@@ -104,8 +97,8 @@ void Orthonormalizer::remove_overlap() {
 // another.
 bool Orthonormalizer::eliminate(double threshold) {
   const Index size = block_.columns;
-  set_identity(forward_);
-  set_identity(backward_);
+  forward_.set_identity();
+  backward_.set_identity();
   std::vector<Index> open(size);
   std::iota(open.begin(), open.end(), 0);
   double largest = 0;

@@ -1,6 +1,7 @@
 // A small row-major matrix that owns its entries, zero at first.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "support/matrix.hpp"
@@ -15,11 +16,16 @@ struct Dense {
   Matrix view() { return {values.data(), rows, columns}; }
   ConstMatrix view() const { return {values.data(), rows, columns}; }
 
+  void set_identity() {
+    std::fill(values.begin(), values.end(), 0.0);
+    for (Index i = 0; i < rows; ++i) {
+      (*this)(i, i) = 1;
+    }
+  }
+
   static Dense identity(Index size) {
     Dense result(size, size);
-    for (Index i = 0; i < size; ++i) {
-      result(i, i) = 1;
-    }
+    result.set_identity();
     return result;
   }
 

@@ -13,7 +13,10 @@ from faberlens.geometry.nodes import Nodes
 class PanelSystem(System):
     """K leaves out what passes within a corner's patch; P puts it back, compressed."""
 
-    def __init__(self, mesh: Mesh, order: int, tol: float, plasmonic: bool) -> None:
+    def __init__(
+        self, mesh: Mesh, order: int, tol: float, plasmonic: bool, eliminates: bool = False
+    ) -> None:
+        self.eliminates = eliminates
         self.mesh, self.panels, self._order = mesh, mesh.panels(order), order
         rule = self.panels.rule
         bends = mesh.evaluate(rule.on(mesh.starts, mesh.ends), 2) * mesh.half_widths**2

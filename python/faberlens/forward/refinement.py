@@ -48,8 +48,7 @@ def resolve(
     budget, history = _MOST_GROWTH * len(mesh) + 1000, []
     eliminates = False
     while True:
-        system = PanelSystem(mesh, order, 0.1 * tol, is_plasmonic(taus))
-        system.eliminates = eliminates
+        system = PanelSystem(mesh, order, 0.1 * tol, is_plasmonic(taus), eliminates)
         values = data(system)
         require_solver_memory(*values.shape)
         solutions = [system.densities(values, row, tol) for row in taus]
@@ -80,6 +79,7 @@ def resolve_twice(
     order, solver_tol = (10 if tol >= 1e-7 else 16), max(1e-3 * tol, 1e-15)
     mesh = first_mesh(scene, taus, 0.01 * tol, degree)
     coarse, (solved,) = resolve(mesh, order, data, taus, 0.1 * tol, solver_tol)
-    fine = PanelSystem(coarse.mesh, order + 4, 0.1 * solver_tol, is_plasmonic(taus))
-    fine.eliminates = coarse.eliminates
+    fine = PanelSystem(
+        coarse.mesh, order + 4, 0.1 * solver_tol, is_plasmonic(taus), coarse.eliminates
+    )
     return [(coarse, solved), (fine, fine.densities(data(fine), taus[0], solver_tol))]

@@ -91,10 +91,11 @@ class Search:
             if len(probes) == len(rows):
                 solved = system.outcome(harmonics.traces(system)[1], solutions)
             coarser = problem.on(system, rows, solved).matrices
-            mesh, order = system.mesh, order + 4
-            finer = PanelSystem(mesh, order, 0.1 * problem.solver_tol, problem.plasmonic)
-            finer.eliminates = system.eliminates
+            mesh, order, eliminates = system.mesh, order + 4, system.eliminates
             del system, solutions
+            finer = PanelSystem(
+                mesh, order, 0.1 * problem.solver_tol, problem.plasmonic, eliminates
+            )
             worst = self.accept(problem.on(finer, rows), coarser).max()
             if order + 4 > HIGHEST_ORDER or 0.5 * before < worst < 1e-9 or worst < 1e-13:
                 return

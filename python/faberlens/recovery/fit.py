@@ -10,12 +10,11 @@ from faberlens._types import RealArray
 from faberlens.recovery import prior
 from faberlens.recovery.contact import closing_rates
 from faberlens.recovery.data import Data
-from faberlens.recovery.model import Model, orthonormal_basis
+from faberlens.recovery.model import DEFECT_PER_ERROR, Model, orthonormal_basis
 from faberlens.recovery.outline import Outline
 
 _LOG_STRENGTH_DEVIATION = 3.0
 _MOST_NODES = 448
-_DEFECT_PER_TOLERANCE = 30  # the tensors are far more accurate than the rule is on K[1]
 _ATTEMPTS = 10
 _BRAKE = 0.1  # closing a gap at one point is charged this share of the cost
 _FARTHEST = 50  # no coefficient or log |strength| of a sane step is larger
@@ -176,7 +175,7 @@ class Fit:
         return Point(model, rounded, unknowns, np.append(errors, prior.unevenness(rounded)))
 
     def _resolved(self, point: Point) -> Point:
-        allowed = _DEFECT_PER_TOLERANCE / (self.weights.max() * abs(point.model.strength))
+        allowed = DEFECT_PER_ERROR / (self.weights.max() * abs(point.model.strength))
         while self._nodes < _MOST_NODES and point.model.defect > allowed:
             self._nodes = min(16 * round(1.4 * self._nodes / 16), _MOST_NODES)
             point = self._evaluate(point.model.outline, point.model.strength)

@@ -13,8 +13,8 @@ from faberlens import _core
 from faberlens._types import Array, ComplexArray, RealArray
 from faberlens.recovery.outline import Outline
 
+DEFECT_PER_ERROR = 30  # the tensors are far more accurate than the rule is on K[1]
 _MOST_UPSAMPLING = 128
-_ASYMMETRY_WEIGHT = 30  # the tensors are about this much more accurate than K[1]
 
 
 @functools.cache
@@ -85,12 +85,14 @@ class Model:
     def defect(self) -> float:
         """How poorly the nodes resolve the curve, by the rule's mean error on K[1], or the density,
         by the asymmetry of the tensors."""
-        bending = (self.outline.sample(self.nodes, 2) / self._velocity).imag
+        on_one = np.abs(self._diagonal - self._turning.imag / (2 * self.nodes)).mean()
         asymmetry = np.abs(self._matrix - self._matrix.T).max() / abs(self.strength)
-        return float(
-            np.abs(self._diagonal - bending / (2 * self.nodes)).mean()
-            + _ASYMMETRY_WEIGHT * asymmetry
-        )
+        return float(on_one + DEFECT_PER_ERROR * asymmetry)
+
+    @functools.cached_property
+    def _turning(self) -> ComplexArray:
+        """z″/z′."""
+        return self.outline.sample(self.nodes, 2) / self._velocity
 
     def derivatives(self) -> tuple[ComplexArray, RealArray]:
         """Of `tensors`: in the coefficients, as ∂/∂Re + i ∂/∂Im, and in the strength.
@@ -110,13 +112,11 @@ class Model:
 
     def _slowness(self) -> ComplexArray:
         """1/z′ without the modes that the nodes would alias. At a thin tip it has many."""
-        rate = np.abs(self.outline.sample(self.nodes, 2) / self._velocity).max()
+        rate = np.abs(self._turning).max()
         if rate < self.nodes / 10:
             return 1 / self._velocity
-        n, half = (
-            self.nodes * min(math.ceil(10 * rate / self.nodes), _MOST_UPSAMPLING),
-            self.nodes // 2,
-        )
+        n = self.nodes * min(math.ceil(10 * rate / self.nodes), _MOST_UPSAMPLING)
+        half = self.nodes // 2
         spectrum = np.fft.fft(1 / self.outline.sample(n, 1), norm="forward")
         return np.fft.ifft(np.append(spectrum[:half], spectrum[-half:]), norm="forward")
 
