@@ -16,7 +16,8 @@ find_package(pybind11 CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
 include_directories(cpp)
-add_compile_options(-Wall -Wextra -Wno-psabi)
+# No code reads errno, and without it a square root is one instruction.
+add_compile_options(-Wall -Wextra -Wno-psabi -fno-math-errno)
 if(FABERLENS_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -g1 -O1)
   add_link_options(-fsanitize=address,undefined)

@@ -33,7 +33,6 @@ double magnitude(const std::vector<Dense>& planes, Index at) {
 
 ErrorEstimator::ErrorEstimator(const Team& team, const Excitation& excitation)
     : family_(excitation.family),
-      has_defects_(excitation.defects != nullptr),
       magnification_(excitation.magnification),
       pairing_(excitation.values.columns, excitation.values.columns),
       weighted_(pairing_) {
@@ -51,7 +50,7 @@ ErrorEstimator::ErrorEstimator(const Team& team, const Excitation& excitation)
                   double length = 0;
                   double missed = 0;
                   for (Index i = 0; i < count; ++i) {
-                    const double defect = has_defects_ ? excitation.defects[first + i] : 0;
+                    const double defect = excitation.defects[first + i];
                     const double* row = values.row(i);
                     for (Index j = 0; j < n; ++j) {
                       norms[j] += row[j] * row[j];
@@ -62,9 +61,7 @@ ErrorEstimator::ErrorEstimator(const Team& team, const Excitation& excitation)
                   }
                   *sum.row(2 * n + 1) += length;
                   *sum.row(2 * n + 2) += missed;
-                  if (has_defects_) {
-                    multiply_transposed(fluxes, weighted.view(), sum.slice(n, n), Store::kAdd);
-                  }
+                  multiply_transposed(fluxes, weighted.view(), sum.slice(n, n), Store::kAdd);
                 });
   std::copy_n(&sums(0, 0), n * n, pairing_.values.begin());
   std::copy_n(&sums(n, 0), n * n, weighted_.values.begin());
@@ -86,7 +83,8 @@ ErrorEstimator::ErrorEstimator(const Team& team, const Excitation& excitation)
   }
 }
 
-double ErrorEstimator::assess(const Response& response, double residual, double growth) const {
+double ErrorEstimator::assess(const Response& response, double residual, double growth,
+                              bool alone) const {
   const Index n = size();
   const Index parts = response.parts;
   const double strength = response.strength;
@@ -109,7 +107,7 @@ double ErrorEstimator::assess(const Response& response, double residual, double 
     }
   }
   double error = (residual * cancellation_ + kRounding * strength) * growth + kRounding;
-  if (has_defects_) {
+  if (alone) {
     // Two identities, K[1] = ½ and Green's, show the rule's error to first order. The square of the
     // defects covers a very coarse rule.
     const double magnified = strength * growth * strength * growth / 2;

@@ -23,8 +23,7 @@ struct Excitation {
   ConstMatrix values;
   ConstMatrix fluxes;
   const double* weights;
-  // The rule's error on K[1] at each node. It is null if a finer solve will show the rule's error.
-  const double* defects;
+  const double* defects;  // the rule's error on K[1] at each node
   // Errors are also measured in the user's frame, as change·error·changeᵀ. Without that matrix,
   // they are multiplied by `magnification`.
   std::optional<ConstMatrix> change;
@@ -49,8 +48,9 @@ class ErrorEstimator {
   double cancellation() const { return cancellation_; }
 
   // Makes the response symmetric if the true one is, and returns its estimated relative error. That
-  // sums the solver's error, rounding, the asymmetry and, given defects, the quadrature error.
-  double assess(const Response& response, double residual, double growth) const;
+  // sums the solver's error, rounding and the asymmetry. If the response stands `alone`, with no
+  // finer one to compare, it also counts the quadrature error.
+  double assess(const Response& response, double residual, double growth, bool alone) const;
 
   // The largest relative difference of an entry from that of `other`, which is laid out alike.
   double gap(const Response& response, const double* other) const;
@@ -68,7 +68,6 @@ class ErrorEstimator {
   double green_residual(Index i, Index j) const;
 
   Family family_;
-  bool has_defects_;
   double magnification_;
   // The change of frame is stored transposed, and is empty if there is none.
   Dense change_{0, 0};

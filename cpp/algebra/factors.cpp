@@ -11,32 +11,38 @@ namespace {
 constexpr Index kPivots = 4;
 
 template <class Scalar>
-using PivotBlock = std::array<std::array<Scalar, kPivots>, kPivots>;
+using PivotRow = std::array<Scalar, kPivots>;
+template <class Scalar>
+using PivotBlock = std::array<PivotRow<Scalar>, kPivots>;
 
 // Returns about half of `count`, rounded up to whole blocks of pivots.
 Index first_half(Index count) { return (count / 2 + kPivots - 1) / kPivots * kPivots; }
 
-// Returns the inverse of a small block from its LU factors, whose diagonal holds reciprocals.
+// Subtracts `factor` times one short row from another.
 template <class Scalar>
-PivotBlock<Scalar> invert_factors(const PivotBlock<Scalar>& factors, Index count) {
+void subtract(Scalar factor, const PivotRow<Scalar>& row, PivotRow<Scalar>& from) {
+  for (Index j = 0; j < kPivots; ++j) {
+    from[j] -= times(factor, row[j]);
+  }
+}
+
+// Returns the inverse of a small block from its LU factors. Their diagonal holds the reciprocals of
+// that of L, and U has ones there.
+template <class Scalar>
+PivotBlock<Scalar> invert_factors(const PivotRow<Scalar>* factors, Index count) {
   PivotBlock<Scalar> result{};
-  const auto subtract_row = [&](Index i, Index k) {
-    for (Index j = 0; j < kPivots; ++j) {
-      result[i][j] -= times(factors[i][k], result[k][j]);
-    }
-  };
   for (Index i = 0; i < count; ++i) {
     result[i][i] = 1;
     for (Index k = 0; k < i; ++k) {
-      subtract_row(i, k);
+      subtract(factors[i][k], result[k], result[i]);
+    }
+    for (Scalar& x : result[i]) {
+      x = times(x, factors[i][i]);
     }
   }
   for (Index i = count - 1; i >= 0; --i) {
     for (Index k = i + 1; k < count; ++k) {
-      subtract_row(i, k);
-    }
-    for (Scalar& x : result[i]) {
-      x = times(x, factors[i][i]);
+      subtract(factors[i][k], result[k], result[i]);
     }
   }
   return result;
@@ -80,47 +86,32 @@ void Lu<Scalar>::factorise(const Team& team, Index first, Index count) {
 template <class Scalar>
 void Lu<Scalar>::invert_pivots(Index first, Index count) {
   const Index height = factors_.rows - first;
-  thread_local Buffer<Scalar> storage;
-  const View<Scalar> columns{storage.reserve(kPivots * height), kPivots, height};
+  thread_local Buffer<PivotRow<Scalar>> storage;
+  PivotRow<Scalar>* rows = storage.reserve(height);
   for (Index i = 0; i < height; ++i) {
-    for (Index k = 0; k < count; ++k) {
-      columns.row(k)[i] = factors_(first + i, first + k);
+    for (Index j = 0; j < kPivots; ++j) {
+      rows[i][j] = j < count ? factors_(first + i, first + j) : 0;
     }
   }
-  PivotBlock<Scalar> block{};
   for (Index k = 0; k < count; ++k) {
-    Scalar* column = columns.row(k);
-    Index best = k;
-    double largest = squared(column[k]);
-    for (Index i = k + 1; i < height; ++i) {
-      if (squared(column[i]) > largest) {
-        largest = squared(column[i]);
-        best = i;
-      }
-    }
+    const auto is_smaller = [k](auto& a, auto& b) { return squared(a[k]) < squared(b[k]); };
+    const Index best = std::max_element(rows + k, rows + height, is_smaller) - rows;
     swaps_.push_back(first + best);
     if (best != k) {
       std::swap_ranges(factors_.row(first + k), factors_.row(first + k + 1),
                        factors_.row(first + best));
-      for (Index j = 0; j < count; ++j) {
-        std::swap(columns.row(j)[k], columns.row(j)[best]);
-      }
+      std::swap(rows[k], rows[best]);
     }
-    const Scalar scale = column[k] = inverse(column[k]);
+    rows[k][k] = inverse(rows[k][k]);
+    PivotRow<Scalar> upper{};
     for (Index j = k + 1; j < count; ++j) {
-      Scalar* later = columns.row(j);
-      const Scalar factor = times(later[k], scale);
-      for (Index i = k + 1; i < height; ++i) {
-        later[i] -= times(column[i], factor);
-      }
+      upper[j] = rows[k][j] = times(rows[k][j], rows[k][k]);
+    }
+    for (Index i = k + 1; i < height && k + 1 < count; ++i) {
+      subtract(rows[i][k], upper, rows[i]);
     }
   }
-  for (Index i = 0; i < count; ++i) {
-    for (Index j = 0; j < count; ++j) {
-      block[i][j] = i > j ? times(columns.row(j)[i], columns.row(j)[j]) : columns.row(j)[i];
-    }
-  }
-  block = invert_factors(block, count);
+  PivotBlock<Scalar> block = invert_factors(rows, count);
   copy(View<Scalar>{block[0].data(), count, count, kPivots},
        factors_.part(first, first, count, count));
 }
@@ -193,14 +184,19 @@ Index Cholesky::longest() const {
 void Cholesky::add_pivot(Index pivot, double lift) {
   const Index size = gram_.rows;
   double* row = factor_.row(rank());
-  std::copy_n(gram_.row(pivot), size, row);
-  multiply_transposed(factor().part(0, pivot, rank(), 1), factor(), {row, 1, size},
+  // The leading vectors that are already pivots have no component along this one.
+  const Index first = std::find_if(remainders_.begin(), remainders_.end(),
+                                   [](double each) { return each != -HUGE_VAL; }) -
+                      remainders_.begin();
+  std::copy(gram_.row(pivot) + first, gram_.row(pivot + 1), row + first);
+  multiply_transposed(factor().part(0, pivot, rank(), 1),
+                      factor().part(0, first, rank(), size - first), {row + first, 1, size - first},
                       Store::kSubtract);
   const double length = std::sqrt(std::max(remainders_[pivot], 0.0) + lift);
   for (const Index earlier : pivots_) {
     row[earlier] = 0;
   }
-  std::for_each(row, row + size, [scale = 1 / length](double& x) { x *= scale; });
+  std::for_each(row + first, row + size, [scale = 1 / length](double& x) { x *= scale; });
   row[pivot] = length;
   // The row of a pair's second vector is copied from that of the first. If it were computed,
   // cancellation would magnify the difference that rounding makes between the two.
@@ -210,7 +206,7 @@ void Cholesky::add_pivot(Index pivot, double lift) {
     row[size + j + 1] = row[j];
   }
   for (Index taken = pivot; taken <= pivot + (paired_ ? 1 : 0); ++taken, row += size) {
-    for (Index j = 0; j < size; ++j) {
+    for (Index j = first; j < size; ++j) {
       remainders_[j] -= row[j] * row[j];
     }
     remainders_[taken] = -HUGE_VAL;
@@ -224,17 +220,12 @@ Factors<Scalar> low_rank_factors(Table<Scalar>& matrix, double threshold, Index 
   Table<Scalar> right(most, matrix.columns);
   Index rank = 0;
   for (; rank < most; ++rank) {
-    double largest = threshold * threshold;
-    Index best = -1;
-    for (Index at = 0; at < matrix.rows * matrix.columns; ++at) {
-      if (squared(matrix.values[at]) > largest) {
-        largest = squared(matrix.values[at]);
-        best = at;
-      }
-    }
-    if (best < 0) {
+    const auto is_smaller = [](Scalar a, Scalar b) { return squared(a) < squared(b); };
+    const Scalar* largest = std::max_element(matrix.row(0), matrix.row(matrix.rows), is_smaller);
+    if (!(squared(*largest) > threshold * threshold)) {
       break;
     }
+    const Index best = largest - matrix.row(0);
     const Scalar scale = inverse(matrix.values[best]);
     std::copy_n(matrix.row(best / matrix.columns), matrix.columns, right.row(rank));
     const Index column = best % matrix.columns;
@@ -244,8 +235,9 @@ Factors<Scalar> low_rank_factors(Table<Scalar>& matrix, double threshold, Index 
     multiply(left.part(0, rank, matrix.rows, 1), right.part(rank, 0, 1, matrix.columns),
              matrix.view(), Store::kSubtract);
   }
-  return {copied(left.part(0, 0, matrix.rows, rank)),
-          copied(right.part(0, 0, rank, matrix.columns))};
+  right.rows = rank;
+  right.values.resize(rank * right.columns);
+  return {copied(left.part(0, 0, matrix.rows, rank)), std::move(right)};
 }
 
 template class Lu<double>;

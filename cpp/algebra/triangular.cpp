@@ -4,6 +4,8 @@
 #include <numeric>
 #include <stdexcept>
 
+#include "algebra/factors.hpp"
+
 namespace faberlens {
 namespace {
 
@@ -28,33 +30,17 @@ Dense gram(ConstMatrix a) {
   return result;
 }
 
-Dense upper_root(Dense matrix, double shift) {
-  const Index n = matrix.rows;
-  // Subtracts from `count` rows what the finished rows between `from` and them account for.
-  const auto eliminate = [&](Index from, Index row, Index count) {
-    multiply_transposed(matrix.part(from, row, row - from, count),
-                        matrix.part(from, row, row - from, n - row),
-                        matrix.part(row, row, count, n - row), Store::kSubtract);
-  };
-  for (Index i = 0; i < n; ++i) {
-    matrix(i, i) *= 1 + static_cast<double>(n) * std::numeric_limits<double>::epsilon();
-    matrix(i, i) += shift;
-  }
-  for (Index i = 0; i < n; ++i) {
-    if (i % kBlock == 0) {
-      eliminate(0, i, std::min(kBlock, n - i));
-    } else {
-      eliminate(i - i % kBlock, i, 1);
-    }
-    const double scale = 1 / std::sqrt(matrix(i, i));
-    if (!std::isnormal(scale)) {
+Dense upper_root(const Dense& matrix, double shift) {
+  const double rounding = static_cast<double>(matrix.rows) * std::numeric_limits<double>::epsilon();
+  Cholesky cholesky(matrix, false);
+  for (Index i = 0; i < matrix.rows; ++i) {
+    const double lift = shift + rounding * matrix(i, i);
+    if (!std::isnormal(std::sqrt(cholesky.remainder(i) + lift))) {
       throw std::domain_error("the normal equations of a fit are not finite");
     }
-    double* row = matrix.row(i);
-    std::fill(row, row + i, 0.0);
-    std::for_each(row + i, row + n, [scale](double& x) { x *= scale; });
+    cholesky.add_pivot(i, lift);
   }
-  return matrix;
+  return copied(cholesky.factor());
 }
 
 std::vector<double> solve_with_root(const Dense& root, std::vector<double> right) {

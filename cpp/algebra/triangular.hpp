@@ -1,5 +1,5 @@
 // Upper triangular factors of positive definite matrices (Golub and Van Loan, Matrix Computations,
-// section 4.2). Unlike the class Cholesky, these do not pivot, and so work by matrix products.
+// section 4.2).
 #pragma once
 
 #include "algebra/small.hpp"
@@ -11,7 +11,7 @@ Dense gram(ConstMatrix a);
 
 // Returns the Cholesky factor U, with UᵀU = matrix + shift·I. The diagonal is raised a little to
 // cover rounding errors. Throws std::domain_error if that sum is not finite and positive definite.
-Dense upper_root(Dense matrix, double shift);
+Dense upper_root(const Dense& matrix, double shift);
 
 // Returns the solution x of UᵀU·x = right.
 std::vector<double> solve_with_root(const Dense& root, std::vector<double> right);

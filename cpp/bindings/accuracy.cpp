@@ -11,17 +11,15 @@ Family family_named(const std::string& name) {
 }
 
 ErrorEstimator plan_estimator(const std::string& family, const Reals& values, const Reals& fluxes,
-                              const Reals& weights, const std::optional<Reals>& defects,
+                              const Reals& weights, const Reals& defects,
                               const std::optional<Reals>& change, double magnification,
                               Index workers) {
   const auto [data, rows, n, step] = view(values);
-  const Excitation excitation{family_named(family),
-                              {data, rows, n, step},
-                              view(fluxes),
-                              vector(weights, rows),
-                              defects ? vector(*defects, rows) : nullptr,
-                              change ? std::optional(view(*change)) : std::nullopt,
-                              magnification};
+  const Excitation excitation{
+      family_named(family),  {data, rows, n, step},
+      view(fluxes),          vector(weights, rows),
+      vector(defects, rows), change ? std::optional(view(*change)) : std::nullopt,
+      magnification};
   require(n > 0 && excitation.fluxes.rows == rows && excitation.fluxes.columns == n,
           "the values and the fluxes differ in shape");
   require(excitation.family != Family::kPowers || n % 2 == 0, "powers come in pairs");
@@ -59,14 +57,14 @@ Reals each_response(const ErrorEstimator& estimator, Reals& stack, const Complex
 }
 
 Reals assess(const ErrorEstimator& estimator, const py::array& written,
-             const Complexes& inverse_lams, const Reals& residuals, const Reals& growth,
+             const Complexes& inverse_lams, const Reals& residuals, const Reals& growth, bool alone,
              Index workers) {
   Reals responses = in_place(written);
   const double* residual = vector(residuals, view(inverse_lams).rows);
   const double* grown = vector(growth, view(inverse_lams).rows);
   return each_response(estimator, responses, inverse_lams, workers,
                        [&](const Response& response, Index i) {
-                         return estimator.assess(response, residual[i], grown[i]);
+                         return estimator.assess(response, residual[i], grown[i], alone);
                        });
 }
 
@@ -89,7 +87,7 @@ void define_accuracy(py::module_& module) {
       .def(py::init(&plan_estimator), "family"_a, "values"_a, "fluxes"_a, "weights"_a, "defects"_a,
            "change"_a, "magnification"_a, "workers"_a)
       .def("cancellation", &ErrorEstimator::cancellation)
-      .def("assess", assess, "responses"_a, "inverse_lams"_a, "residuals"_a, "growth"_a,
+      .def("assess", assess, "responses"_a, "inverse_lams"_a, "residuals"_a, "growth"_a, "alone"_a,
            "workers"_a)
       .def("gaps", gaps, "responses"_a, "inverse_lams"_a, "others"_a, "workers"_a);
 }

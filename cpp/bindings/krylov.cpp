@@ -1,7 +1,6 @@
 // Binds the Krylov solver and its parts.
 #include "bindings/arrays.hpp"
 #include "krylov/orthonormalize.hpp"
-#include "krylov/shifted.hpp"
 #include "krylov/solver.hpp"
 #include "solve/equation.hpp"
 
@@ -30,31 +29,6 @@ py::tuple extend_basis(const std::vector<Reals>& arrays, const py::array& writte
   return py::make_tuple(
       Reals({shape.rows, found.rank}, columns.data, block),
       Reals({total_columns(basis) + found.rank, shape.columns}, found.coefficients.values.data()));
-}
-
-// Binds solve_shifted, so that tests can compare it with a dense solve.
-py::tuple shifted_solutions(const Reals& hessenberg, const Complexes& inverse_lams,
-                            const Reals& right, const Reals& readout, Index workers) {
-  require(right.ndim() == 4, "the right-hand sides need four axes");
-  const Index count = right.shape(0);
-  const Index parts = right.shape(2);
-  const Index width = right.shape(3);
-  const ConstMatrix flat{right.data(), count, right.shape(1) * parts * width};
-  const ShiftedSystems systems{view(hessenberg), vector(inverse_lams, count), parts, width, flat,
-                               view(readout)};
-  const Index size = systems.hessenberg.columns;
-  const Index extra = systems.hessenberg.rows - size;
-  require(extra >= 0 && systems.readout.columns == size && right.shape(1) <= size &&
-              (parts == 1 || parts == 2) && width > 0,
-          "the shifted systems' shapes do not match");
-  Reals values({count, systems.readout.rows, parts, width});
-  Reals residuals({count, extra, parts, width});
-  const Output norms(count, 2);
-  const ShiftedResults results{{values.mutable_data(), count, systems.readout.rows * parts * width},
-                               {residuals.mutable_data(), count, extra * parts * width},
-                               norms.view};
-  run(workers, [&](const Team& team) { solve_shifted(team, systems, results); });
-  return py::make_tuple(values, residuals, norms.array);
 }
 
 // Calls a Python operator on a view of the block, and keeps its result as the next block.
@@ -112,8 +86,6 @@ py::tuple krylov_solutions(const py::object& apply, const Reals& right,
 void define_krylov(py::module_& module) {
   module.def("project", project_blocks, "blocks"_a, "tall"_a, "workers"_a);
   module.def("extend_basis", extend_basis, "basis"_a, "block"_a, "threshold"_a, "workers"_a);
-  module.def("solve_shifted", shifted_solutions, "hessenberg"_a, "inverse_lams"_a, "right"_a,
-             "readout"_a, "workers"_a);
   module.def("solve_krylov", krylov_solutions, "apply"_a, "right"_a, "inverse_lams"_a,
              "tolerance"_a, "readout"_a, "most_columns"_a, "most_restarts"_a, "report"_a,
              "workers"_a);

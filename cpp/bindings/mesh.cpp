@@ -1,10 +1,11 @@
-// Binds meshes, and the quadrature on their panels.
+// Binds the measures of outlines, meshes, and the quadrature on their panels.
 #include "mesh/mesh.hpp"
 
 #include <cstdint>
 #include <limits>
 
 #include "bindings/arrays.hpp"
+#include "geometry/pieces.hpp"
 #include "quadrature/subdivision.hpp"
 
 namespace faberlens::bindings {
@@ -18,11 +19,29 @@ using PathParts = std::tuple<Complexes, std::optional<Complexes>, std::optional<
 // An end of an open path: the path's number, and whether this end is its start.
 using End = std::pair<Index, bool>;
 
+std::pair<Complex, double> enclosing_circle(const Complexes& points, std::optional<Complex> given) {
+  const auto [z, unused, count] = nodes(points, points);
+  const Complex centre = given ? *given : middle(z, count);
+  return {centre, radius_about(centre, z, count)};
+}
+
+Pieces pieces_of(const Complexes& coefficients) {
+  const Pieces pieces = view(coefficients);
+  require(pieces.rows > 0 && pieces.columns > 1, "a path is empty");
+  return pieces;
+}
+
+py::tuple chain_measures(const Complexes& coefficients, double error) {
+  const auto [area, turns, sharpest, smallest, bound, is_star] =
+      measure_chain(pieces_of(coefficients), error);
+  return py::make_tuple(area, Reals(coefficients.shape(0), turns.data()), sharpest, smallest, bound,
+                        is_star);
+}
+
 Path path_of(const PathParts& parts) {
   const auto& [coefficients, derivatives, breaks, turns, closed, offset, factor] = parts;
-  const View<const Complex> table = view(coefficients);
-  require(table.rows > 0 && table.columns > 1 && (!derivatives || derivatives->size() > 0),
-          "a path is empty");
+  const Pieces table = pieces_of(coefficients);
+  require(!derivatives || derivatives->size() > 0, "a table of derivatives is empty");
   require(breaks || (table.rows == 1 && table.columns % 2 == 1 && closed),
           "a periodic path has one row of modes, odd in number");
   const double* cuts = breaks ? vector(*breaks, table.rows + 1) : nullptr;
@@ -172,6 +191,8 @@ py::tuple subdivided(const Complexes& points, const Complexes& slopes, const Rea
 }  // namespace
 
 void define_mesh(py::module_& module) {
+  module.def("enclosing_circle", enclosing_circle, "points"_a, "centre"_a = py::none());
+  module.def("measure_chain", chain_measures, "pieces"_a, "error"_a);
   py::class_<Mesh, std::shared_ptr<Mesh>>(module, "Spans", py::is_final())
       .def(py::init(&make_mesh), "paths"_a, "junctions"_a, "lattice"_a, "runs"_a, "most_runs"_a,
            "weakest"_a, "longest"_a, "obstacles"_a, "workers"_a)

@@ -11,14 +11,15 @@ namespace {
 // The length of a level's arms, as a share of the whole patch's.
 double size_of(Index level) { return std::ldexp(1.0, static_cast<int>(-level)); }
 
-// K from the three panels of one arm to the nodes of another, with close quadrature.
+// K from the three panels of one arm to the nodes of another, with close quadrature. The part
+// within the smaller patch is not used, and gets none.
 void cross_kernel(const Panels& sources, const Complex* targets, double sign, Matrix out) {
   const GaussRule& rule = gauss_rule(sources.order());
   const double reach = rule.reach(kFullAccuracy);
   plain_kernel(sources, targets, sign, out);
   for (Index j = 0; j < sources.count(); ++j) {
     const Panel panel(rule, sources.points.row(j), sources.slopes.row(j), reach);
-    for (Index i = 0; i < out.rows; ++i) {
+    for (Index i = j < 2 ? 2 * rule.order : 0; i < out.rows; ++i) {
       panel.correct_row(targets[i], sign * (0.5 / kPi), out.row(i) + j * rule.order);
     }
   }

@@ -19,6 +19,19 @@ constexpr double kRounding = 5e-16;
 constexpr int kMostDoublings = 40;
 constexpr int kMostNewtonSteps = 50;  // at an edge of the spectrum each one only halves the error
 
+// Returns (I − x·c)⁻¹·[x·right | left].
+template <class Scalar>
+Table<Scalar> solve_for(const Table<Scalar>& x, const Table<Scalar>& c, const Table<Scalar>& right,
+                        const Table<Scalar>& left) {
+  Table<Scalar> system = Table<Scalar>::identity(x.rows);
+  multiply(x.view(), c.view(), system.view(), Store::kSubtract);
+  Table<Scalar> solved(x.rows, right.columns + left.columns);
+  multiply(x.view(), right.view(), solved.part(0, 0, x.rows, right.columns));
+  copy(left.view(), solved.part(0, right.columns, x.rows, left.columns));
+  Lu<Scalar>(std::move(system)).solve(solved.view());
+  return solved;
+}
+
 // The effect of one or more levels of the recursion, which is R → a + b·(I − R·c)⁻¹·R·d.
 template <class Scalar>
 struct LevelMap {
@@ -27,17 +40,6 @@ struct LevelMap {
   Table<Scalar> c;
   Table<Scalar> d;
 
-  // Returns a matrix whose columns after the first a.rows hold (I − a·c)⁻¹·[a·right | left].
-  Table<Scalar> solve_for(const Table<Scalar>& right, const Table<Scalar>& left) const {
-    const Index n = a.rows;
-    Table<Scalar> system = augmented_identity<Scalar>(n, right.columns + left.columns);
-    multiply(a.view(), c.view(), system.part(0, 0, n, n), Store::kSubtract);
-    multiply(a.view(), right.view(), system.part(0, n, n, right.columns));
-    copy(left.view(), system.part(0, n + right.columns, n, left.columns));
-    solve_augmented(system);
-    return system;
-  }
-
   // A bound on what all further levels add to a.
   double remainder() const {
     return largest_modulus(b) * largest_modulus(d) * std::max(1.0, largest_modulus(a));
@@ -45,9 +47,9 @@ struct LevelMap {
 
   // Composes the map with itself.
   void double_depth() {
-    const Table<Scalar> solved = solve_for(d, b);
-    const auto incoming = solved.part(0, a.rows, a.rows, a.columns);
-    const auto through = solved.part(0, a.rows + a.columns, a.rows, a.rows);
+    const Table<Scalar> solved = solve_for(a, c, d, b);
+    const auto incoming = solved.part(0, 0, a.rows, a.columns);
+    const auto through = solved.part(0, a.columns, a.rows, a.rows);
     const Table<Scalar> dc = product(d.view(), c.view());
     multiply(b.view(), incoming, a.view(), Store::kAdd);
     b = product(b.view(), through);
@@ -59,9 +61,9 @@ struct LevelMap {
   // Given low-rank factors of b and d, returns a smaller map. If X is its fixed point, that of this
   // map is a + of_b.left·X·of_d.right.
   LevelMap reduced(const Factors<Scalar>& of_b, const Factors<Scalar>& of_d) const {
-    const Table<Scalar> solved = solve_for(of_d.left, of_b.left);
-    const auto incoming = solved.part(0, a.rows, a.rows, of_d.left.columns);
-    const auto through = solved.part(0, a.rows + incoming.columns, a.rows, of_b.left.columns);
+    const Table<Scalar> solved = solve_for(a, c, of_d.left, of_b.left);
+    const auto incoming = solved.part(0, 0, a.rows, of_d.left.columns);
+    const auto through = solved.part(0, incoming.columns, a.rows, of_b.left.columns);
     const Table<Scalar> dc = product(of_d.right.view(), c.view());
     LevelMap result{product(of_b.right.view(), incoming), product(of_b.right.view(), through),
                     product(dc.view(), through), product(of_d.right.view(), of_d.left.view())};
@@ -118,10 +120,9 @@ double newton_fixed_point(LevelMap<Scalar>& map, Table<Scalar> x, double accurac
   double size = HUGE_VAL;
   for (int step = 0; step < kMostNewtonSteps && size > accuracy; ++step) {
     // The change e of x solves the Stein equation e − left·e·right = image − x.
-    const Table<Scalar> solved =
-        LevelMap<Scalar>{x, {}, map.c, {}}.solve_for(map.d, Table<Scalar>::identity(rows));
-    const auto incoming = solved.part(0, rows, rows, columns);
-    const Table<Scalar> left = product(map.b.view(), solved.part(0, rows + columns, rows, rows));
+    const Table<Scalar> solved = solve_for(x, map.c, map.d, Table<Scalar>::identity(rows));
+    const auto incoming = solved.part(0, 0, rows, columns);
+    const Table<Scalar> left = product(map.b.view(), solved.part(0, columns, rows, rows));
     Table<Scalar> right = map.d;
     multiply(map.c.view(), incoming, right.view(), Store::kAdd);
     Table<Scalar> image = map.a;
@@ -170,13 +171,8 @@ Compressed<Scalar> fixed_point(LevelMap<Scalar> map, double accuracy, int most_d
   LevelMap<Scalar> rest = map.reduced(of_b, of_d);
   double error = 0;
   if (start != nullptr) {
-    const Index n = map.a.rows;
-    const Table<Scalar> solved =
-        LevelMap<Scalar>{*start, {}, map.c, {}}.solve_for(of_d.left, {n, 0});
-    error =
-        newton_fixed_point(
-            rest, product(of_b.right.view(), solved.part(0, n, n, of_d.left.columns)), accuracy) +
-        dropped;
+    const Table<Scalar> solved = solve_for(*start, map.c, of_d.left, {map.a.rows, 0});
+    error = newton_fixed_point(rest, product(of_b.right.view(), solved.view()), accuracy) + dropped;
   } else {
     error = double_until_converged(rest, accuracy, most_doublings);
   }
@@ -194,10 +190,13 @@ Compressed<Scalar> compress_straight(const GaussRule& rule, const Levels& levels
   for (const Scalar each : inverse_lams) {
     loss = std::max(loss, each == 0.0 ? 0 : std::abs(std::imag(each) / std::abs(each)));
   }
-  const LevelMap<Scalar> map = one_level(rule, levels.kernel(0), inverse_lams);
+  const auto solve = [&](const ArmValues<Scalar>& values, int doublings,
+                         const Table<Scalar>* start) {
+    return fixed_point(one_level(rule, levels.kernel(0), values), accuracy, doublings, start);
+  };
   const bool is_slight = loss > 0 && loss < kStartingLoss;
   Compressed<Scalar> result =
-      fixed_point<Scalar>(map, accuracy, is_slight ? kDoublingsWithLoss : kMostDoublings, nullptr);
+      solve(inverse_lams, is_slight ? kDoublingsWithLoss : kMostDoublings, nullptr);
   if (result.error == 0 || !is_slight) {
     return result;
   }
@@ -205,9 +204,8 @@ Compressed<Scalar> compress_straight(const GaussRule& rule, const Levels& levels
   for (const Scalar each : inverse_lams) {
     lossier.push_back(narrowed<Scalar>({std::real(each), std::imag(each) / loss * kStartingLoss}));
   }
-  const Compressed<Scalar> start = fixed_point<Scalar>(one_level(rule, levels.kernel(0), lossier),
-                                                       accuracy, kMostDoublings, nullptr);
-  result = fixed_point(map, accuracy, 0, &start.matrix);
+  const Compressed<Scalar> start = solve(lossier, kMostDoublings, nullptr);
+  result = solve(inverse_lams, 0, &start.matrix);
   result.error = std::max(result.error, start.error);
   return result;
 }

@@ -5,7 +5,7 @@
 namespace faberlens {
 namespace {
 
-constexpr Index kLeafSize = 80;
+constexpr Index kLeafSize = 64;
 constexpr Index kWidestPass = 24;
 constexpr double kFinestTolerance = 1e-16;
 
@@ -241,15 +241,12 @@ struct CauchySum::Pass {
       }
     }
     flush();
-    for (Index i = 0; i < box.count; ++i, values += width) {
+    for (Index i = 0; i < box.count; ++i) {
       const Index row = sum.targets_.tree->entry(box.first + i).index;
       double* to = out.row(row) + column;
-      if (diagonal == nullptr) {
-        std::copy_n(values, width, to);
-      } else {
-        for (Index j = 0; j < width; ++j) {
-          to[j] = values[j] + diagonal[row] * in.row(row)[column + j];
-        }
+      for (Index j = 0; j < width; ++j) {
+        to[j] = values[j * box.count + i] +
+                (diagonal != nullptr ? diagonal[row] * in.row(row)[column + j] : 0);
       }
     }
   }

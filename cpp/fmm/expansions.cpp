@@ -67,9 +67,9 @@ void Expansions::evaluate(const Box& box, const double* series, bool outside, In
                           const Points& targets, double* out) {
   double* powers = block_.reserve(2 * terms * targets.count);
   kernels_.powers(targets, pair(box.centre), box.radius, outside, -1, terms, powers);
-  const Strided matrix{powers, 1, targets.count};
-  kernels_.multiply({targets.count, 2 * terms, width_, matrix, series, width_, out, width_,
-                     outside ? Store::kSubtract : Store::kAdd});
+  const Strided terms_by_vector{series, 1, width_};
+  kernels_.multiply({width_, 2 * terms, targets.count, terms_by_vector, powers, targets.count, out,
+                     targets.count, outside ? Store::kSubtract : Store::kAdd});
 }
 
 void Expansions::points_to_multipole(const Points& sources, const double* strengths, const Box& box,
@@ -121,16 +121,19 @@ void Expansions::multipole_to_local(const Box& source, const double* multipole, 
   scale(mixed_.data(), target_terms, nearness, target.radius * nearness, true, out);
 }
 
+// With sources and targets exchanged, the kernel gives the negative of the transposed block.
 void Expansions::points_to_points(const Points& sources, const double* strengths,
                                   const Points& targets, double* out) {
-  constexpr Index kRows = 8;  // keeps the block in the first-level cache
-  double* block = block_.reserve(kRows * sources.count);
-  const Strided matrix{block, sources.count, 1};
-  for (Index i = 0; i < targets.count; i += kRows) {
-    const Index rows = std::min(kRows, targets.count - i);
-    kernels_.cauchy_block(targets.slice(i, rows), sources, block, sources.count);
-    kernels_.multiply({rows, sources.count, width_, matrix, strengths, width_, out + i * width_,
-                       width_, Store::kAdd});
+  constexpr Index kRows = 24;  // keeps the block in the first-level cache
+  constexpr Index kLine = 8;
+  const Index step = (targets.count + kLine - 1) / kLine * kLine;
+  double* block = block_.reserve(kRows * step);
+  for (Index i = 0; i < sources.count; i += kRows) {
+    const Index rows = std::min(kRows, sources.count - i);
+    kernels_.cauchy_block(sources.slice(i, rows), targets, block, step);
+    const Strided by_vector{strengths + i * width_, 1, width_};
+    kernels_.multiply({width_, rows, targets.count, by_vector, block, step, out, targets.count,
+                       Store::kSubtract});
   }
 }
 

@@ -27,7 +27,8 @@ class Expansions {
                           const Box& target, Index target_terms, double* out);
   void local_to_child(const Box& parent, const double* local, const Box& child, double* out);
 
-  // These give Re(target factor · f(target)).
+  // These give Re(target factor · f(target)), with a row for each vector. The processor's lanes
+  // then run along the targets, and are full however few the vectors are.
   void multipole_to_points(const Box& box, const double* multipole, Index terms,
                            const Points& targets, double* out);
   void local_to_points(const Box& box, const double* local, const Points& targets, double* out);

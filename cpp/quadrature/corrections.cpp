@@ -18,9 +18,12 @@ auto key_of(const Neighbours::Image& each) {
   return std::make_tuple(each.index, each.shift.real(), each.shift.imag());
 }
 
+constexpr auto kPrecedes = [](const auto& a, const auto& b) { return key_of(a) < key_of(b); };
+
 void sort_unique(Images& images) {
-  std::sort(images.begin(), images.end(),
-            [](const auto& a, const auto& b) { return key_of(a) < key_of(b); });
+  if (!std::is_sorted(images.begin(), images.end(), kPrecedes)) {
+    std::sort(images.begin(), images.end(), kPrecedes);
+  }
   images.erase(std::unique(images.begin(), images.end(),
                            [](const auto& a, const auto& b) { return key_of(a) == key_of(b); }),
                images.end());
@@ -44,9 +47,17 @@ class Corrector {
     const Index first = mesh_.first_node(source, order_);
     const Panel panel(nodes_.rule, nodes_.points + first, nodes_.slopes + first, reach_);
     const Images own = in_patch_of(source);
-    Images targets = neighbours_.within(panel.centre(), panel.close_radius());
-    targets.insert(targets.end(), own.begin(), own.end());
-    sort_unique(targets);
+    // The kernel is smooth along one panel, and 0 along a straight piece.
+    const auto is_smooth = [line = nodes_in_line(source)](const Neighbours::Image& each) {
+      return each.shift == 0.0 && each.index >= line.first && each.index < line.second;
+    };
+    Images close = neighbours_.within(panel.centre(), panel.close_radius());
+    close.erase(std::remove_if(close.begin(), close.end(), is_smooth), close.end());
+    sort_unique(close);
+    Images targets(own.size() + close.size());
+    targets.erase(std::set_union(own.begin(), own.end(), close.begin(), close.end(),
+                                 targets.begin(), kPrecedes),
+                  targets.end());
     Dense plain(static_cast<Index>(own.size()), order_);
     if (!own.empty()) {
       std::vector<Complex> points(own.size());
@@ -54,17 +65,14 @@ class Corrector {
       plain_kernel({{nodes_.points + first, 1, order_}, {nodes_.slopes + first, 1, order_}},
                    points.data(), -1, plain.view());
     }
-    // The kernel is smooth along one panel, and 0 along a straight piece.
-    const auto [from, to] = nodes_in_line(source);
     const std::array<Complex, 2> ends{mesh_.at(source, -1).z, mesh_.at(source, 1).z};
     Index next = 0;
-    return block_of(source, targets, [&, from = from, to = to](auto target, double* row) {
+    return block_of(source, targets, [&](auto target, double* row) {
       if (next < plain.rows && key_of(target) == key_of(own[next])) {
         std::copy_n(plain.row(next++), order_, row);
         return true;
       }
-      if ((target.shift == 0.0 && target.index >= from && target.index < to) ||
-          !panel.correct_row(at(target), 0.5 / kPi, row)) {
+      if (!panel.correct_row(at(target), 0.5 / kPi, row)) {
         return false;
       }
       if (squared(ends[1] - ends[0]) < squared(kShortPanel)) {
@@ -105,6 +113,7 @@ class Corrector {
     std::vector<double> reciprocals(count);
     std::transform(nodes_.scales + first, nodes_.scales + first + count, reciprocals.begin(),
                    [](double scale) { return 1 / scale; });
+    block.rows.reserve(targets.size());
     thread_local std::vector<double> entries;
     entries.assign(count, 0.0);
     for (const Neighbours::Image& target : targets) {
@@ -147,6 +156,7 @@ class Corrector {
       return result;
     }
     const Patch& patch = mesh_.patches()[owners_[panel]];
+    result.reserve(2 * order_ * patch.size());
     const auto own = std::find_if(patch.begin(), patch.end(), [&](const Arm& arm) {
       return arm.inner == panel || arm.outer == panel;
     });

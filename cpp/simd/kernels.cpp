@@ -171,12 +171,17 @@ void cauchy_block(const Points& targets, const Points& sources, double* out, Ind
     const double re = targets.re[i];
     const double im = targets.im[i];
     const auto fill = [=](auto numerator) {
-      for_packs(s.count, [=](auto pack, Index j) {
+      const auto entries = [=](auto pack, Index j) {
         const auto dx = pack.load(s.x + j) - x;
         const auto dy = pack.load(s.y + j) - y;
         const auto top = numerator(dx, dy, pack.load(s.re + j), pack.load(s.im + j));
         pack.store(out + j, top / (dx * dx + (dy * dy + kTiny)));
-      });
+      };
+      // The last vector overlaps the one before it, which takes fewer divisions than narrower ones.
+      for (Index j = 0; j < s.count - kLanes; j += kLanes) {
+        entries(Pack<kLanes>{}, j);
+      }
+      s.count < kLanes ? for_packs(s.count, entries) : entries(Pack<kLanes>{}, s.count - kLanes);
     };
     if (im == 0) {
       fill([=](auto dx, auto dy, auto u, auto v) { return re * (u * dx + v * dy); });

@@ -5,6 +5,7 @@
 #include "algebra/factors.hpp"
 #include "algebra/tall.hpp"
 #include "fmm/tree.hpp"
+#include "geometry/pieces.hpp"
 
 namespace faberlens {
 namespace {
@@ -89,7 +90,10 @@ struct Compressor {
   Dense gram(const std::vector<Index>& nodes) const {
     const Complex* z = problem.nodes().positions;
     const auto size = static_cast<Index>(nodes.size());
-    const auto [centre, radius] = enclosing_circle(nodes);
+    std::vector<Complex> own(size);
+    std::transform(nodes.begin(), nodes.end(), own.begin(), [z](Index i) { return z[i]; });
+    const Complex centre = middle(own.data(), size);
+    const double radius = std::max(radius_about(centre, own.data(), size), 1e-15);
     std::vector<Index> near;
     all_nodes.find_within(centre, kNearRadius * radius, near);
     near.erase(std::remove_if(near.begin(), near.end(),
@@ -110,7 +114,7 @@ struct Compressor {
       PointSet points(size);
       for (Index j = 0; j < size; ++j) {
         const double scale = problem.layer().scales()[nodes[j]] / (2 * kPi * std::sqrt(radius));
-        points.set(j, z[nodes[j]], outgoing ? scale * problem.nodes().factors[nodes[j]] : scale);
+        points.set(j, own[j], outgoing ? scale * problem.nodes().factors[nodes[j]] : scale);
       }
       kernels().powers(points.view(), {centre.real(), centre.imag()}, kNearRadius * radius, false,
                        1, kTerms, series.row(0));
@@ -118,22 +122,6 @@ struct Compressor {
     }
     include_means(nodes, result);
     return result;
-  }
-
-  std::pair<Complex, double> enclosing_circle(const std::vector<Index>& nodes) const {
-    const Complex* z = problem.nodes().positions;
-    Complex low = z[nodes[0]];
-    Complex high = low;
-    for (const Index i : nodes) {
-      low = {std::min(low.real(), z[i].real()), std::min(low.imag(), z[i].imag())};
-      high = {std::max(high.real(), z[i].real()), std::max(high.imag(), z[i].imag())};
-    }
-    const Complex centre = 0.5 * (low + high);
-    double farthest = 1e-30;
-    for (const Index i : nodes) {
-      farthest = std::max(farthest, squared(z[i] - centre));
-    }
-    return {centre, std::sqrt(farthest)};
   }
 
   // Makes the skeleton reproduce the mean on each curve, which deflation passes to all its nodes.

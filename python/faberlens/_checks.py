@@ -117,7 +117,7 @@ def as_finite(
         raise TypeError(f"{name} must hold {'real ' if real else ''}numbers, not {array.dtype}")
     _require_count(array.size, name, most, bytes_each)
     array = array.astype(complex if array.dtype.kind == "c" else float, order="C")
-    if not np.isfinite(array).all():
+    if not np.isfinite(array.ravel().view(float)).all():  # the test of reals is the faster
         where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
         raise ValueError(f"{name} must be finite, but has NaN or infinity at index {where}")
     return array

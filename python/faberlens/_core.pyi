@@ -1,4 +1,4 @@
-"""The C++ core. Every function checks shapes, releases the GIL and takes `workers` last.
+"""The C++ core. Functions check shapes. Those that take `workers`, last, release the GIL.
 
 `inverse_lams` holds 1/λ. The *growth* of a solution is its norm over that of the right-hand side,
 and the *slack* of a product is the factor by which its error may exceed the operator's tolerance.
@@ -84,7 +84,7 @@ class ErrorEstimator(metaclass=_Pybind11Type):
         values: RealArray,
         fluxes: RealArray,
         weights: RealArray,
-        defects: RealArray | None,
+        defects: RealArray,
         change: RealArray | None,
         magnification: float,
         workers: int,
@@ -98,9 +98,13 @@ class ErrorEstimator(metaclass=_Pybind11Type):
         inverse_lams: ComplexArray,
         residuals: RealArray,
         growth: RealArray,
+        alone: bool,
         workers: int,
     ) -> RealArray:
-        """Each response's error. It is made symmetric in place, unless the family is "any"."""
+        """Each response's error, with that of the rule if there is no finer one to compare.
+
+        The response is made symmetric in place, unless the family is "any".
+        """
 
     def gaps(
         self, responses: RealArray, inverse_lams: ComplexArray, others: RealArray, workers: int
@@ -111,6 +115,14 @@ def harmonic_traces(
     points: ComplexArray, normals: ComplexArray, scales: RealArray, order: int, workers: int
 ) -> tuple[RealArray, RealArray]:
     """Rows scale·(Re z, Im z, Re z², …), and the same for their normal derivatives."""
+
+def enclosing_circle(points: ComplexArray, centre: complex | None = None) -> tuple[complex, float]:
+    """The centre, by default that of the bounding box, and its distance from the farthest point."""
+
+def measure_chain(
+    pieces: ComplexArray, error: float
+) -> tuple[float, RealArray, float, float, float, bool]:
+    """The ChainMeasures of cpp/geometry/pieces.hpp, in their order."""
 
 @final
 class Spans(metaclass=_Pybind11Type):
@@ -374,20 +386,6 @@ def extend_basis(
     basis: Sequence[RealArray], block: RealArray, threshold: float, workers: int
 ) -> tuple[RealArray, RealArray]:
     """New orthonormal columns, which overwrite `block`, and the block in the extended basis."""
-
-def solve_shifted(
-    hessenberg: RealArray,
-    inverse_lams: ComplexArray,
-    right: RealArray,
-    readout: RealArray,
-    workers: int,
-) -> tuple[RealArray, RealArray, RealArray]:
-    """Solves (I − H/λ)Y = right, where H is the square top of `hessenberg`.
-
-    Returns readout @ Y; the residual, (the rows below H) @ Y/λ; and for each λ the norms of the
-    largest column of the residual and of Y. `right` and the first two results have the axes
-    (λ, row, real or imaginary part, column).
-    """
 
 def solve_krylov(
     apply: Callable[[RealArray, float], RealArray] | Equation,

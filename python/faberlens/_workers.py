@@ -1,9 +1,8 @@
 """What the core may use of the machine: threads and instruction set."""
 
-import contextlib
 import contextvars
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TypeVar
 
 from faberlens import _core
@@ -41,14 +40,17 @@ def resolve_workers(workers: int | None = None) -> int:
     return as_count(int(setting), "FABERLENS_NUM_THREADS", 1, MAX_WORKERS)
 
 
-@contextlib.contextmanager
-def limit_workers(workers: int | None) -> Iterator[None]:
-    """Set the default number of threads for this thread's calls."""
-    token = _limit.set(resolve_workers(workers))
-    try:
-        yield
-    finally:
-        _limit.reset(token)
+class limit_workers:
+    """A context that sets the default number of threads for this thread's calls."""
+
+    def __init__(self, workers: int | None) -> None:
+        self._count = resolve_workers(workers)
+
+    def __enter__(self) -> None:
+        self._token = _limit.set(self._count)
+
+    def __exit__(self, *exception: object) -> None:
+        _limit.reset(self._token)
 
 
 def interruptibly(lapack_call: Callable[..., _Result], matrix: Array, *others: Array) -> _Result:

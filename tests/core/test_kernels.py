@@ -71,11 +71,14 @@ def test_error_estimator(family, lossy, moved):
     matrices, others = random_complex(rng, 2, 3, 6, 6) if lossy else rng.random((2, 3, 6, 6))
     matrices[2] *= 1e-12
     inverse_lams, residuals, growth = random_complex(rng, 3, 2), rng.random(3), 1 + rng.random(3)
-    for rule in ((weights, defects), (weights, None)):
-        estimator = _core.ErrorEstimator(family, values, fluxes, *rule, *frame, 2)
-        twin = twins.ErrorEstimator(family, values, fluxes, *rule, *frame)
+    estimator = _core.ErrorEstimator(family, values, fluxes, weights, defects, *frame, 2)
+    for alone in (True, False):
+        twin = twins.ErrorEstimator(
+            family, values, fluxes, weights, defects if alone else None, *frame
+        )
+        norms = residuals, growth, alone
         found, strengths = matrices.copy(), np.abs(inverse_lams).max(axis=1)
-        errors = estimator.assess(found.view(float), inverse_lams, residuals, growth, 2)
+        errors = estimator.assess(found.view(float), inverse_lams, *norms, 2)
         gaps = estimator.gaps(found.view(float), inverse_lams, others.view(float), 2)
         for i in range(3):
             expected, error = twin.assess(matrices[i], strengths[i], residuals[i], growth[i])
@@ -83,7 +86,7 @@ def test_error_estimator(family, lossy, moved):
             assert errors[i] == pytest.approx(error, rel=1e-10)
             assert gaps[i] == pytest.approx(twin.gap(expected - others[i], expected, strengths[i]))
         found[1, 4, 2] = np.nan
-        assert estimator.assess(found.view(float), inverse_lams, residuals, growth, 2)[1] == np.inf
+        assert estimator.assess(found.view(float), inverse_lams, *norms, 2)[1] == np.inf
 
 
 def test_harmonic_traces():
@@ -133,25 +136,6 @@ def test_basis_extension_stops_when_the_space_is_full():
     basis = np.linalg.qr(rng.standard_normal((10, 7)))[0]
     new, _ = _core.extend_basis([basis], rng.standard_normal((10, 6)), 1e-30, 1)
     assert new.shape[1] == 3
-
-
-@pytest.mark.parametrize("parts", [1, 2])
-def test_shifted_systems(parts):
-    rng = np.random.default_rng(6)
-    hessenberg, readout = np.triu(rng.standard_normal((40, 37)), -5), rng.standard_normal((4, 37))
-    units = np.array([1, 1j])[:parts]
-    inverse_lams, right = (
-        rng.standard_normal((9, parts)) @ units,
-        rng.standard_normal((9, 5, parts, 3)),
-    )
-    out, residual, norms = _core.solve_shifted(hessenberg, inverse_lams + 0j, right, readout, 2)
-    shifted = inverse_lams[:, None, None] * hessenberg
-    padded = np.pad(units @ right, ((0, 0), (0, 32), (0, 0)))
-    y = np.linalg.solve(np.eye(37) - shifted[:, :37], padded)
-    assert_allclose(units @ out, readout @ y, rtol=1e-8)
-    assert_allclose(units @ residual, shifted[:, 37:] @ y, rtol=1e-8)
-    expected = [np.linalg.norm(each, axis=1).max(axis=1) for each in (shifted[:, 37:] @ y, y)]
-    assert_allclose(norms.T, expected, rtol=1e-8)
 
 
 @pytest.mark.parametrize("target", [0.3 + 0.02j, 0.095 + 0.001j, -1.05 + 0.1j, 0.6 - 0.5j])

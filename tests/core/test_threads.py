@@ -11,6 +11,9 @@ import pytest
 
 import faberlens as fl
 from faberlens import _core, _progress
+from faberlens.forward.discretization.mesh import first_mesh
+from faberlens.forward.scene import Contrasts, Scene
+from faberlens.forward.solvers.system import System
 
 
 def run_python(code, **environment):
@@ -55,13 +58,13 @@ def test_a_signal_ends_work_inside_the_core():
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    # Hours of arithmetic on a few megabytes, so this ends only if the signal is seen.
-    hessenberg = np.random.default_rng(0).standard_normal((1000, 1000))
-    inverse_lams, right = np.ones(100_000, complex), np.ones((100_000, 1, 1, 1))
+    # Hours of arithmetic in one call of the core, so this ends only if the signal is seen.
+    system = System(first_mesh(Scene([fl.shapes.regular_polygon(5)]), 1, 20, 0), 20, 1e-12, True)
+    contrasts = Contrasts(np.linspace(3, 9, 100_000)[:, None] + 0.01j)
 
     def solve_for_hours():
-        threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGUSR1)).start()
-        _core.solve_shifted(hessenberg, inverse_lams, right, hessenberg[:1], 2)
+        threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGUSR1)).start()
+        system.solve(np.ones((system.size, 1)), contrasts, 1e-12)
 
     before = signal.signal(signal.SIGUSR1, interrupt)
     try:

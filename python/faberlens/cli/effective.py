@@ -137,7 +137,7 @@ def _bounds(fractions: dict[complex, float]) -> dict[str, tuple[float, float] | 
 
 
 def _draw(args: argparse.Namespace, contents: "CellContents", relative: list[complex]) -> None:
-    from faberlens.geometry.construction.admission import middle
+    from faberlens._core import enclosing_circle
     from faberlens.plotting.canvas import new_figure, save_figure
     from faberlens.plotting.gradients import draw_current
 
@@ -146,7 +146,7 @@ def _draw(args: argparse.Namespace, contents: "CellContents", relative: list[com
     if args.cell is None:  # the image itself
         window = 0j, half * (1 if args.mirror else 2)
     else:
-        centre = middle(np.array([curve.centre for curve in curves]))
+        centre = enclosing_circle(np.array([curve.centre for curve in curves]))[0]
         window = centre - half, centre + half
     # The potential is not defined within insulators that span the cell, but their current is 0.
     relative = [sigma or _INSULATOR for sigma in relative]

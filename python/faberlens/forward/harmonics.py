@@ -35,13 +35,10 @@ class Harmonics:
         return system.without_constants(values), fluxes
 
     def estimator(
-        self, system: System, values: RealArray, fluxes: RealArray, alone: bool
+        self, system: System, values: RealArray, fluxes: RealArray
     ) -> _core.ErrorEstimator:
-        """The estimator of the error in the responses to these values and fluxes.
-
-        If the result stands `alone`, with no finer one to compare, it counts the quadrature error.
-        """
-        rule = system.nodes.weights, system.defects if alone else None
+        """The estimator of the error in the responses to these values and fluxes."""
+        rule = system.nodes.weights, system.defects
         if system.mesh.has_junctions:  # a sum over open arcs may vanish, and would be no measure
             values, fluxes = np.abs(values), np.abs(fluxes)
         frame = self.change, self.magnification

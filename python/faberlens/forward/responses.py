@@ -139,10 +139,13 @@ class ResponseProblem:
     def _converge(self, trapezoidal: bool) -> float:
         """Refine from a first mesh until the pending rows converge, and return the error."""
         (system, is_below), self._tightening = self._first_system(trapezoidal), _FIRST_TIGHTENING
+        threshold = self._threshold
         if is_below:
             # So low an order has too few terms to show where the mesh is rough, but its result can
             # confirm that of the next.
             below, system = self._measure(system), system.successor(system.mesh, system.order + 2)
+            if self._is_well_conditioned:  # the growth is now known, and needs no allowance
+                threshold = math.sqrt(self.tol / max(below.growth.tolist()))
 
         def settle(first: Attempt, roughness: float) -> float:
             if not is_below:
@@ -153,7 +156,7 @@ class ResponseProblem:
             return at_higher_order(system, self._is_well_conditioned)
 
         steps = self._probe, self._measure, self._compare
-        return converge(system, *steps, self._threshold, self.tol, advance, settle).error
+        return converge(system, *steps, threshold, self.tol, advance, settle).error
 
     def _first_system(self, trapezoidal: bool) -> tuple[System, bool]:
         """The system to start from, and whether its order was lowered to give a cheap check."""
@@ -193,8 +196,11 @@ class ResponseProblem:
         if self._excitation is None or self._excitation.system is not system:
             self._excitation = None  # so that the last system's memory is free
             values, fluxes = self.harmonics.traces(system)
-            estimator = self.harmonics.estimator(system, values, fluxes, bool(system.mesh.given))
-            tol = max(self._solver_tol / (self._tightening * estimator.cancellation()), 1e-16)
+            estimator = self.harmonics.estimator(system, values, fluxes)
+            # One small solve costs little more with the margin that lets its result stand alone.
+            may_stand_alone = system.is_stored and len(self.sigmas) == 1 and system.mesh.is_series
+            tightening = _ESTIMATE_MARGIN / 2 if may_stand_alone else self._tightening
+            tol = max(self._solver_tol / (tightening * estimator.cancellation()), 1e-16)
             self._excitation = Excitation(system, values, fluxes, estimator, tol)
         return self._excitation
 
@@ -226,8 +232,9 @@ class ResponseProblem:
         if self.plasmonic:
             refuse_resonance(self.scene, self.sigmas[rows], inverse_lams, residuals, growth)
         matrices = np.ascontiguousarray(found[:, :count], inverse_lams.dtype)
+        alone = bool(system.mesh.given)  # no finer result will show the error of these nodes
         errors = estimator.assess(
-            matrices.view(float), inverse_lams, residuals, growth, system.workers
+            matrices.view(float), inverse_lams, residuals, growth, alone, system.workers
         )
         attempt = Attempt(rows, matrices, errors, growth, estimator)
         if readout.shape[1] > count:
@@ -260,13 +267,15 @@ class ResponseProblem:
         last terms and the rule's defects then estimate them. Returns the largest, with a margin.
         """
         assert self._excitation is not None
-        system, values, fluxes, *_ = self._excitation
-        rows, matrices, own_errors, growth, _ = attempt
-        known = _ESTIMATE_MARGIN * (own_errors + roughness**2)
+        system, *_, solver_tol = self._excitation
+        rows, matrices, own_errors, growth, estimator = attempt
+        # A Krylov space drops columns below its tolerance, which its residual does not show.
+        known = _ESTIMATE_MARGIN * (own_errors + roughness**2) + solver_tol
         if not system.mesh.is_series or max(known.tolist()) > self.tol:
             return math.inf
-        of_rule = self.harmonics.estimator(system, values, fluxes, alone=True).assess(
-            matrices.view(float), self._taken(rows).inverse_lams, 0 * growth, growth, system.workers
+        inverse_lams = self._taken(rows).inverse_lams
+        of_rule = estimator.assess(
+            matrices.view(float), inverse_lams, 0 * growth, growth, True, system.workers
         )
         errors: list[float] = (known + _ESTIMATE_MARGIN * of_rule).tolist()
         if max(errors) <= self.tol:

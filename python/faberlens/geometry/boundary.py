@@ -7,9 +7,9 @@ import functools
 import numpy as np
 from numpy.typing import ArrayLike
 
+from faberlens import _core
 from faberlens._checks import MAX_NODES, as_finite, as_points, read_only
 from faberlens._types import ComplexArray, RealArray
-from faberlens.geometry.construction.admission import middle
 from faberlens.geometry.node_outline import corner_turns, node_crossing
 from faberlens.geometry.nodes import Nodes
 
@@ -109,14 +109,13 @@ class Boundary:
 
     @functools.cached_property
     def _circle(self) -> tuple[complex, float]:
-        z = self._nodes.points
-        centre = middle(z)
-        return self._origin + centre, float(np.abs(z - centre).max())
+        centre, radius = _core.enclosing_circle(self._nodes.points)
+        return self._origin + centre, radius
 
     @functools.cached_property
     def _reach(self) -> float:
-        """Roughly the largest distance of a node from the user's origin."""
-        return float(np.abs(self._origin + self._nodes.points[:: len(self) // 256 + 1]).max())
+        """The largest distance of a node from the user's origin."""
+        return _core.enclosing_circle(self._nodes.points, -self._origin)[1]
 
     @functools.cached_property
     def _crossing(self) -> complex | None:

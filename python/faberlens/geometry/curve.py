@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -10,11 +9,12 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
+from faberlens import _core
 from faberlens._checks import MAX_NODES, as_count, as_finite, as_motion, as_points
 from faberlens._memory import require_memory
 from faberlens._types import ComplexArray, Point
 from faberlens.geometry.boundary import Boundary
-from faberlens.geometry.construction.admission import admitted, framed, middle
+from faberlens.geometry.construction.admission import admitted, framed
 from faberlens.geometry.construction.functions import Function, fit_function, fit_segments
 from faberlens.geometry.construction.repair import Repair, warn_of_repairs
 from faberlens.geometry.nodes import place_nodes
@@ -155,8 +155,8 @@ class Curve:
         6.0
         """
         z = as_points(vertices, "vertices", MAX_VERTICES)
-        origin = middle(z) if len(z) else 0
-        count = (path := polygon_path(z - origin)).count if (z != origin).any() else 0
+        origin, radius = _core.enclosing_circle(z) if len(z) else (0, 0)
+        count = (path := polygon_path(z - origin)).count if radius else 0
         if count < 3:
             raise ValueError(f"too few points: a polygon needs 3 distinct vertices, not {count}")
         return _admitted(path, origin)
@@ -339,15 +339,13 @@ class Curve:
 
     @property
     def _sharpest_turn(self) -> float:
-        return float(np.abs(self._path.turns).max())
+        return self._path.sharpest_turn
 
-    @functools.cached_property
+    @property
     def _reach(self) -> float:
         """Roughly the largest distance of the curve from the user's origin."""
-        if self._path.is_polygon:
-            middles, halves = self._path.coefficients.T[:2]
-            return float(np.abs(self._placed(middles + halves)).max())
-        return float(np.abs(self.sample(256)).max())
+        origin = -self._centre / self._unit
+        return self.radius * _core.enclosing_circle(self._path.landmarks, origin)[1]
 
     @property
     def _crossing(self) -> complex | None:

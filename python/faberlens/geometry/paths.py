@@ -11,12 +11,11 @@ import numpy as np
 from numpy import fft
 from numpy.polynomial import chebyshev
 
+from faberlens import _core
 from faberlens._types import Array, ComplexArray, IndexArray, Mask, RealArray
-from faberlens.geometry.gauss import gauss_rule
 from faberlens.geometry.rings import crossing_point
 
 TWO_PI = 2 * math.pi
-_SMALLEST_TURN = 1e-7
 _TERMS_PER_WAVE = 24  # Chebyshev terms that give one period of a sine to rounding
 _MOST_SUBDIVISIONS = 12
 _MOST_BEND_CUTS = 12
@@ -56,12 +55,16 @@ class FourierPath(_ClosedPath):
     turns = np.zeros(1)
     straight = np.zeros(1, bool)
     has_corners = is_polygon = False
+    sharpest_turn = 0.0
 
     def __init__(self, coefficients: ComplexArray, noise: float = 0.0) -> None:
         self.coefficients = coefficients
         self.noise = noise  # how far the path may be from the curve it stands for
         self.bandwidth = len(coefficients) // 2
-        self.modes = np.arange(-self.bandwidth, self.bandwidth + 1)
+
+    @functools.cached_property
+    def modes(self) -> IndexArray:
+        return np.arange(-self.bandwidth, self.bandwidth + 1)
 
     def __reduce__(self) -> tuple[type["FourierPath"], tuple[ComplexArray, float]]:
         return FourierPath, (self.coefficients, self.noise)
@@ -102,8 +105,19 @@ class FourierPath(_ClosedPath):
         """Into how many equal parts each piece must be cut so that no wiggle hides in one."""
         return np.array([8 * self.bandwidth + 24])
 
+    @functools.cached_property
+    def amplitudes(self) -> dict[int, float]:
+        """|c_k| for each mode k that is present. Short sums over these cost less than NumPy's."""
+        terms = enumerate(self.coefficients.tolist(), -self.bandwidth)
+        return {k: abs(c) for k, c in terms if c}
+
     def signed_area(self) -> float:
-        return math.pi * float(np.vdot(self.coefficients, self.modes * self.coefficients).real)
+        return math.pi * sum(k * size * size for k, size in self.amplitudes.items())
+
+    @functools.cached_property
+    def landmarks(self) -> ComplexArray:
+        """Enough points to show how far the path extends."""
+        return self.uniform(8 * self.bandwidth + 64)
 
     def is_plainly_simple(self) -> bool:
         """A quick test: the first mode outweighs all others in z′, or the path is star-shaped.
@@ -111,8 +125,8 @@ class FourierPath(_ClosedPath):
         The rate at which it sweeps out area about its mean is a series of twice its bandwidth. By
         Bernstein's inequality, that dips between n samples by at most ½(2πK/n)² of its size.
         """
-        speeds = np.abs(self.modes * self.coefficients)
-        if self.bandwidth and speeds.sum() < (2 - 1e-9) * speeds[self.bandwidth + 1]:
+        speed = sum(abs(k) * size for k, size in self.amplitudes.items())
+        if speed < (2 - 1e-9) * self.amplitudes.get(1, 0):
             return True
         n = 1 << (32 * self.bandwidth).bit_length()
         z = self.uniform(n) - self.coefficients[self.bandwidth]
@@ -124,7 +138,7 @@ class FourierPath(_ClosedPath):
     @functools.cached_property
     def bound(self) -> float:
         """A radius about 0 that the path surely stays within."""
-        return float(np.abs(self.coefficients).sum())
+        return sum(self.amplitudes.values())
 
     def in_pieces(self) -> "PiecewisePath":
         """The same path, as equal pieces that each hold at most one period of any mode."""
@@ -137,9 +151,20 @@ class FourierPath(_ClosedPath):
         return FourierPath(self.coefficients[::-1].copy(), self.noise)
 
     def relative_to(self, centre: complex, radius: float) -> "FourierPath":
-        return FourierPath(
-            (self.coefficients - centre * (self.modes == 0)) / radius, self.noise / radius
-        )
+        coefficients = self.coefficients.copy()
+        coefficients[self.bandwidth] -= centre
+        return FourierPath(coefficients / radius, self.noise / radius)
+
+
+class _ChainMeasures(NamedTuple):
+    """What the core finds in one pass over the pieces; see cpp/geometry/pieces.hpp."""
+
+    area: float
+    turns: RealArray
+    sharpest_turn: float
+    smallest_piece: float
+    bound: float
+    is_star_polygon: bool
 
 
 class PiecewisePath(_ClosedPath):
@@ -154,7 +179,18 @@ class PiecewisePath(_ClosedPath):
         self.breaks = breaks
         self.noise, self.jitter = noise, jitter
         self.count = len(coefficients)
-        self.straight: Mask = ~np.logical_or.reduce(coefficients[:, 2:] != 0, axis=1)
+
+    def __reduce__(self) -> tuple[type["PiecewisePath"], tuple[object, ...]]:
+        return PiecewisePath, (self.coefficients, self.breaks, self.noise, self.jitter)
+
+    @functools.cached_property
+    def measures(self) -> _ChainMeasures:
+        error = max(self.noise, self.jitter)
+        return _ChainMeasures._make(_core.measure_chain(self.coefficients, error))
+
+    @functools.cached_property
+    def straight(self) -> Mask:
+        return ~np.logical_or.reduce(self.coefficients[:, 2:] != 0, axis=1)
 
     @property
     def is_polygon(self) -> bool:
@@ -164,10 +200,9 @@ class PiecewisePath(_ClosedPath):
     def has_corners(self) -> bool:
         return bool(np.count_nonzero(self.turns))
 
-    @functools.cached_property
-    def half_lengths(self) -> RealArray:
-        """A bound on each piece's distance from its mean. It is half a straight one's length."""
-        return np.abs(self.coefficients[:, 1:]).sum(axis=1)
+    @property
+    def sharpest_turn(self) -> float:
+        return self.measures.sharpest_turn
 
     def uniform(self, n: int, derivative: int = 0) -> ComplexArray:
         """Values, or derivatives in t, at t = 2πj/n."""
@@ -187,24 +222,7 @@ class PiecewisePath(_ClosedPath):
     @functools.cached_property
     def turns(self) -> RealArray:
         """The angle by which the tangent turns left at the start of each piece."""
-        turns = np.angle(self._directions(0) / previous(self._directions(1)))
-        uncertainty = (max(self.noise, self.jitter) + 1e-15) / self.half_lengths
-        uncertainty[~self.straight] *= 1e3
-        turns[~(np.abs(turns) > _SMALLEST_TURN + uncertainty + previous(uncertainty))] = 0
-        return turns
-
-    def _directions(self, end: int) -> ComplexArray:
-        """Tangents at one end of each piece, also where the parameter comes to rest."""
-        if self.coefficients.shape[1] == 2:
-            return self.coefficients[:, 1]
-        pieces = np.arange(self.count)
-        least = 1e-7 * self.half_lengths
-        directions = self.coefficients[:, 1]
-        for derivative in (3, 2, 1):
-            sign = -1 if end and derivative == 2 else 1
-            values = sign * self.evaluate(pieces, np.array(end), derivative)
-            directions = np.where(np.abs(values) > least, values, directions)
-        return directions
+        return self.measures.turns
 
     def resolving_cuts(self) -> IndexArray:
         """Into how many equal parts each piece must be cut so that no wiggle hides in one."""
@@ -212,27 +230,23 @@ class PiecewisePath(_ClosedPath):
 
     def signed_area(self) -> float:
         """The enclosed area, positive if anticlockwise. An open path is closed by its chord."""
-        first = self.coefficients[0].tolist()
-        start = sum(first[::2]) - sum(first[1::2])
+        return self.measures.area
+
+    @functools.cached_property
+    def landmarks(self) -> ComplexArray:
+        """Enough points to show how far the path extends."""
         if self.is_polygon:
-            return float(np.vdot(self.coefficients[:, 0] - start, self.coefficients[:, 1]).imag)
-        rule = gauss_rule(self.coefficients.shape[1])
-        pieces, u = np.arange(self.count)[:, None], 0.5 + 0.5 * rule.nodes
-        z = self.evaluate(pieces, u) - start
-        return float(np.sum((z.conj() * self.evaluate(pieces, u, 1)).imag * rule.weights)) / 4
+            return self.coefficients[:, 0] - self.coefficients[:, 1]
+        return self.evaluate(np.arange(self.count)[:, None], np.arange(8) / 8).ravel()
 
     def is_plainly_simple(self) -> bool:
         """A quick test that suffices: it is a polygon that goes once round 0 and never back."""
-        if self.coefficients.shape[1] > 2:
-            return False
-        middles, halves = self.coefficients.T
-        angles = np.angle((middles + halves) * (middles - halves).conj())
-        return bool(angles.min() > 1e-9 and angles.max() < 3 and angles.sum() < 1.5 * TWO_PI)
+        return self.measures.is_star_polygon
 
     @functools.cached_property
     def bound(self) -> float:
         """A radius about 0 that the path surely stays within."""
-        return float((np.abs(self.coefficients[:, 0]) + self.half_lengths).max())
+        return self.measures.bound
 
     def in_pieces(self) -> "PiecewisePath":
         return self
@@ -309,9 +323,15 @@ def breaks_by_length(lengths: RealArray) -> RealArray:
 
 def polygon_path(z: ComplexArray) -> PiecewisePath:
     """The polygon with these vertices about 0, less repeats. At least two must differ."""
-    z = z[np.abs(following(z) - z) > 1e-13 * np.abs(z).max()]
-    halves = (following(z) - z) / 2
-    return PiecewisePath(np.array([z + halves, halves]).T.copy(), breaks_by_length(abs(halves)))
+
+    def through(z: ComplexArray) -> PiecewisePath:
+        halves = (following(z) - z) / 2
+        return PiecewisePath(np.array([z + halves, halves]).T.copy(), breaks_by_length(abs(halves)))
+
+    shortest = 1e-13 * _core.enclosing_circle(z, 0)[1]
+    if 2 * (path := through(z)).measures.smallest_piece > shortest:
+        return path
+    return through(z[np.abs(following(z) - z) > shortest])
 
 
 def cut_evenly(counts: IndexArray) -> tuple[IndexArray, RealArray, RealArray]:

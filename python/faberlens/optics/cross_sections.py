@@ -13,8 +13,7 @@ from faberlens._checks import warn
 from faberlens._pickling import PickledByFields
 from faberlens._types import ComplexArray, RealArray
 from faberlens.forward.polarization import gpt_sweep
-from faberlens.forward.scene import Shape, as_shapes
-from faberlens.geometry.construction.admission import middle
+from faberlens.forward.scene import Shape, as_shapes, frame_around
 from faberlens.geometry.curve import Curve
 from faberlens.optics.materials import (
     Material,
@@ -173,7 +172,7 @@ def spectrum(
         size = f"by about {worst:.0%}" if worst < 1 else "altogether"
         warn(
             f"the particle is too large for the quasi-static model: with a radius of "
-            f"{enclosing_disk(shapes)[1]:.3g} metres, its cross sections at a wavelength of "
+            f"{frame_around(shapes)[1]:.3g} metres, its cross sections at a wavelength of "
             f"{at[model_error.argmax()]:.4g} metres may be wrong {size}"
         )
     error = max(each.error for each in sweep)
@@ -184,7 +183,7 @@ def _model_error(
     shapes: list[Shape], sigmas: ComplexArray, tensors: ComplexArray, k: RealArray
 ) -> RealArray:
     """The relative size of the terms of order k² that the model drops, as a round wire has them."""
-    phase = k * enclosing_disk(shapes)[1]
+    phase = k * frame_around(shapes)[1]
     # The dipole's own retarded field acts back on it, which shifts and damps a resonance.
     reaction = np.hypot(np.log(2 / np.minimum(phase, 1)), np.pi / 2) / (4 * np.pi)
     retardation = reaction * k**2 * np.linalg.norm(tensors, 2, axis=(1, 2))
@@ -194,11 +193,3 @@ def _model_error(
     )
     inner = np.abs(sigmas) / 8 + (sigmas.imag != 0) * np.abs(sigmas) ** 2 / 32
     return retardation + phase**2 / 4 + k**2 * (inner * areas / np.pi).max(axis=1)
-
-
-def enclosing_disk(shapes: list[Shape]) -> tuple[complex, float]:
-    """The centre and radius of a disk around all the shapes."""
-    centres = np.array([shape.centre for shape in shapes])
-    radii = np.array([shape.radius for shape in shapes])
-    centre = middle(np.append(centres + (1 + 1j) * radii, centres - (1 + 1j) * radii))
-    return centre, float((np.abs(centres - centre) + radii).max())

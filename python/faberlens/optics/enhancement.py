@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from faberlens._checks import as_count, as_positive, as_real
-from faberlens.forward.scene import Shape, as_shapes
+from faberlens.forward.scene import Shape, as_shapes, frame_around
 from faberlens.geometry.curve import Curve, outline
-from faberlens.optics.cross_sections import enclosing_disk, spectrum
+from faberlens.optics.cross_sections import spectrum
 from faberlens.optics.materials import Material, Materials
 from faberlens.plotting.canvas import axes_or_new
 from faberlens.plotting.gradients import TOLERANCE, gradient, pixel_centres
@@ -72,7 +72,7 @@ def plot_enhancement(
     shapes, at = as_shapes(shape), np.array([as_positive(wavelength, "wavelength")])
     count, direction = as_count(resolution, "resolution", 2, 2000), as_real(angle, "angle")
     sigma = spectrum(shapes, material, at, medium, TOLERANCE).sigmas[0]
-    centre, radius = enclosing_disk(shapes)
+    centre, radius = frame_around(shapes)
     corners = centre + _WINDOW * radius * np.array([-1 - 1j, 1 + 1j])
     points = pixel_centres(corners[0], corners[1], count, count)
     enhancement = np.linalg.norm(gradient(shapes, sigma, direction, points), axis=0)

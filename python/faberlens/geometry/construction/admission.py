@@ -1,11 +1,11 @@
 """The checks that every outline passes: it is scaled to radius 1, and mended or refused."""
 
+import math
 from typing import NamedTuple
 
-import numpy as np
 import shapely
 
-from faberlens._types import Array
+from faberlens import _core
 from faberlens.geometry.construction.contacts import has_needle
 from faberlens.geometry.construction.repair import RealCrossing, Repair, mended
 from faberlens.geometry.paths import FourierPath, Path, polyline
@@ -20,23 +20,14 @@ class Framed(NamedTuple):
     radius: float
 
 
-def middle(z: Array) -> complex:
-    """The centre of the points' bounding box."""
-    return complex(z.real.min() + z.real.max(), z.imag.min() + z.imag.max()) / 2
-
-
 def framed(path: Path, origin: complex = 0, scale: float = 1) -> Framed:
     """The curve origin + scale·path, with its path centred, of radius 1 and anticlockwise."""
-    if isinstance(path, FourierPath):
-        z = path.uniform(8 * path.bandwidth + 64)
-    else:
-        z = path.evaluate(np.arange(path.count)[:, None], np.arange(8) / 8)
-    centre = middle(z)
-    radius = float(np.abs(z - centre).max())
+    centre, radius = _core.enclosing_circle(landmarks := path.landmarks)
     if radius == 0:
         raise ValueError("the curve has zero area: all of its points coincide")
     path = path.relative_to(centre, radius)
     path = path if path.signed_area() >= 0 else path.reversed()
+    path.landmarks = (landmarks - centre) / radius
     return Framed(path, origin + scale * centre, scale * radius)
 
 
@@ -49,7 +40,7 @@ def admitted(outline: Framed, mend: bool) -> tuple[Framed, list[Repair]]:
             raise ValueError("the curve has zero area: its points lie on a line")
         mend = False
     # A curve run twice lies on itself, which no outline of chords need reveal.
-    if isinstance(path, FourierPath) and np.gcd.reduce(path.modes[path.coefficients != 0]) > 1:
+    if isinstance(path, FourierPath) and math.gcd(*path.amplitudes) > 1:
         raise ValueError("the curve crosses itself: it is run more than once")
     crossing = path.crossing
     if mend and (crossing is not None or has_needle(path)):

@@ -21,9 +21,9 @@ _LARGEST_BATCH = 4096
 
 def has_needle(path: Path) -> bool:
     """Whether a corner lies on another part, at the foot of a tip that turns right back."""
-    if isinstance(path, FourierPath) or not path.has_corners:
+    if isinstance(path, FourierPath) or not path.sharpest_turn:
         return False
-    if np.abs(path.turns).max() < SHARPEST_TURN and path.half_lengths.min() > THINNEST:
+    if path.sharpest_turn < SHARPEST_TURN and path.measures.smallest_piece > THINNEST:
         return False
     line = trace(path, _COARSE)
     tree = shapely.STRtree(_chords(line.points))

@@ -5,6 +5,7 @@ first sampled on a dense, fixed grid, and no fit is accepted that misses any sam
 """
 
 import contextlib
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -83,18 +84,28 @@ def _fit_fourier(
         ):
             continue
         spectrum[moduli <= max(3 * floor, 0.1 * EPSILON * size)] = 0
-        bandwidth = max([1] + [min(k, n - k) for k in spectrum.nonzero()[0].tolist()])
         spectrum[0] += mean
-        path = FourierPath(spectrum[np.arange(-bandwidth, bandwidth + 1)], floor)
-        shifted = FourierPath(path.coefficients * np.exp(1j * _GRID_OFFSET * path.modes))
-        misfit = max(
-            np.abs(path.uniform(n) - z).max(), np.abs(shifted.uniform(_GRID) - on_grid).max()
-        )
+        fitted = fft.ifft(spectrum * _phase_shifts(n), norm="forward")
+        shifted = fitted[1:, :: max(n // _GRID, 1)]
+        fitted[0] -= z
+        shifted -= on_grid.reshape(-1, len(shifted)).T
+        misfit = max(np.abs(fitted[0]).max(), np.abs(shifted).max())
         # Noise adds up as the root of the number of modes. A spike's spectrum is level too, but
         # its modes add up in full.
         if misfit <= 10 * n**0.5 * floor + 200 * EPSILON * scale.magnitude:
-            return path
+            bandwidth = max([1] + [min(k, n - k) for k in spectrum.nonzero()[0].tolist()])
+            return FourierPath(spectrum[np.arange(-bandwidth, bandwidth + 1)], floor)
     return None
+
+
+@functools.cache
+def _phase_shifts(n: int) -> ComplexArray:
+    """Factors on n modes that move their nodes: by 0, and then onto each part of the dense grid.
+
+    Many short transforms take less than half the time of one that is as long as the grid.
+    """
+    moves = np.append(0, _GRID_PARAMETERS[: max(_GRID // n, 1)])
+    return np.exp(1j * np.outer(moves, fft.fftfreq(n, 1 / n)))
 
 
 def _fit_with_corners(function: SampledFunction, corners: RealArray, scale: Scale) -> PiecewisePath:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from faberlens import _core
 from faberlens._types import Array, ComplexArray, IndexArray, Mask, RealArray
 from faberlens.geometry.construction.sampling import SampledFunction
 from faberlens.geometry.paths import TWO_PI, chebyshev_nodes, chebyshev_series, clenshaw
@@ -35,12 +36,11 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, z: ComplexArray) -> "Scale":
-        """The diagonal of the points' bounding box, and their largest modulus."""
-        x, y = z.real.copy(), z.imag.copy()  # contiguous arrays are searched far faster
-        size = math.hypot(x.max() - x.min(), y.max() - y.min())
-        if size == 0:
+        """The diagonal of a square around the points, and a bound on their moduli."""
+        centre, radius = _core.enclosing_circle(z.ravel())
+        if radius == 0:
             raise ValueError("the curve has zero area: all of its points coincide")
-        return cls(size, float(np.abs(z).max()))
+        return cls(math.sqrt(8) * radius, abs(centre) + radius)
 
 
 class Pieces(NamedTuple):
