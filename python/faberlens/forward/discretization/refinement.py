@@ -200,7 +200,9 @@ def adapt(system: System, probe: Probe, threshold: float) -> Adapted:
     least, most_nodes = math.inf, 0
     while True:
         is_nearly_done = bool(history) and history[-1] < _THRESHOLD_STEP * threshold
-        solutions = probe(system, 0 if is_nearly_done else threshold)
+        # A series that is still far from resolved is no better a start for being solved closely.
+        enough = max(threshold, 0.1 * history[-1] if history and system.is_trapezoidal else 0)
+        solutions = probe(system, 0 if is_nearly_done else enough)
         roughness = _roughness(system, solutions)
         growth = max((solved.growth for _, solved in solutions), default=1)
         residual = max((solved.residual for _, solved in solutions), default=0)
@@ -212,7 +214,7 @@ def adapt(system: System, probe: Probe, threshold: float) -> Adapted:
             return Adapted(system, history[-1], False, is_unstable)
         patience = 1 if is_unstable else _PATIENCE
         stalled = len(history) > patience and history[-1] > 0.9 * history[-1 - patience]
-        if stalled or not residual < max(_FAILED, threshold) or len(history) == _MOST_PASSES:
+        if stalled or not residual < max(_FAILED, enough) or len(history) == _MOST_PASSES:
             return Adapted(system, history[-1], True, is_unstable)
         # The terms of a series fall geometrically, so its digits grow as its nodes do.
         digits = np.log(np.clip(roughness / _FIRST_TERM, 1e-300, 0.5))
