@@ -11,38 +11,32 @@ namespace {
 constexpr Index kPivots = 4;
 
 template <class Scalar>
-using PivotRow = std::array<Scalar, kPivots>;
-template <class Scalar>
-using PivotBlock = std::array<PivotRow<Scalar>, kPivots>;
+using PivotBlock = std::array<std::array<Scalar, kPivots>, kPivots>;
 
 // Returns about half of `count`, rounded up to whole blocks of pivots.
 Index first_half(Index count) { return (count / 2 + kPivots - 1) / kPivots * kPivots; }
 
-// Subtracts `factor` times one short row from another.
+// Returns the inverse of a small block from its LU factors, whose diagonal holds reciprocals.
 template <class Scalar>
-void subtract(Scalar factor, const PivotRow<Scalar>& row, PivotRow<Scalar>& from) {
-  for (Index j = 0; j < kPivots; ++j) {
-    from[j] -= times(factor, row[j]);
-  }
-}
-
-// Returns the inverse of a small block from its LU factors. Their diagonal holds the reciprocals of
-// that of L, and U has ones there.
-template <class Scalar>
-PivotBlock<Scalar> invert_factors(const PivotRow<Scalar>* factors, Index count) {
+PivotBlock<Scalar> invert_factors(const PivotBlock<Scalar>& factors, Index count) {
   PivotBlock<Scalar> result{};
+  const auto subtract_row = [&](Index i, Index k) {
+    for (Index j = 0; j < kPivots; ++j) {
+      result[i][j] -= times(factors[i][k], result[k][j]);
+    }
+  };
   for (Index i = 0; i < count; ++i) {
     result[i][i] = 1;
     for (Index k = 0; k < i; ++k) {
-      subtract(factors[i][k], result[k], result[i]);
-    }
-    for (Scalar& x : result[i]) {
-      x = times(x, factors[i][i]);
+      subtract_row(i, k);
     }
   }
   for (Index i = count - 1; i >= 0; --i) {
     for (Index k = i + 1; k < count; ++k) {
-      subtract(factors[i][k], result[k], result[i]);
+      subtract_row(i, k);
+    }
+    for (Scalar& x : result[i]) {
+      x = times(x, factors[i][i]);
     }
   }
   return result;
@@ -86,32 +80,47 @@ void Lu<Scalar>::factorise(const Team& team, Index first, Index count) {
 template <class Scalar>
 void Lu<Scalar>::invert_pivots(Index first, Index count) {
   const Index height = factors_.rows - first;
-  thread_local Buffer<PivotRow<Scalar>> storage;
-  PivotRow<Scalar>* rows = storage.reserve(height);
+  thread_local Buffer<Scalar> storage;
+  const View<Scalar> columns{storage.reserve(kPivots * height), kPivots, height};
   for (Index i = 0; i < height; ++i) {
-    for (Index j = 0; j < kPivots; ++j) {
-      rows[i][j] = j < count ? factors_(first + i, first + j) : 0;
+    for (Index k = 0; k < count; ++k) {
+      columns.row(k)[i] = factors_(first + i, first + k);
     }
   }
+  PivotBlock<Scalar> block{};
   for (Index k = 0; k < count; ++k) {
-    const auto is_smaller = [k](auto& a, auto& b) { return squared(a[k]) < squared(b[k]); };
-    const Index best = std::max_element(rows + k, rows + height, is_smaller) - rows;
+    Scalar* column = columns.row(k);
+    Index best = k;
+    double largest = squared(column[k]);
+    for (Index i = k + 1; i < height; ++i) {
+      if (squared(column[i]) > largest) {
+        largest = squared(column[i]);
+        best = i;
+      }
+    }
     swaps_.push_back(first + best);
     if (best != k) {
       std::swap_ranges(factors_.row(first + k), factors_.row(first + k + 1),
                        factors_.row(first + best));
-      std::swap(rows[k], rows[best]);
+      for (Index j = 0; j < count; ++j) {
+        std::swap(columns.row(j)[k], columns.row(j)[best]);
+      }
     }
-    rows[k][k] = inverse(rows[k][k]);
-    PivotRow<Scalar> upper{};
+    const Scalar scale = column[k] = inverse(column[k]);
     for (Index j = k + 1; j < count; ++j) {
-      upper[j] = rows[k][j] = times(rows[k][j], rows[k][k]);
-    }
-    for (Index i = k + 1; i < height && k + 1 < count; ++i) {
-      subtract(rows[i][k], upper, rows[i]);
+      Scalar* later = columns.row(j);
+      const Scalar factor = times(later[k], scale);
+      for (Index i = k + 1; i < height; ++i) {
+        later[i] -= times(column[i], factor);
+      }
     }
   }
-  PivotBlock<Scalar> block = invert_factors(rows, count);
+  for (Index i = 0; i < count; ++i) {
+    for (Index j = 0; j < count; ++j) {
+      block[i][j] = i > j ? times(columns.row(j)[i], columns.row(j)[j]) : columns.row(j)[i];
+    }
+  }
+  block = invert_factors(block, count);
   copy(View<Scalar>{block[0].data(), count, count, kPivots},
        factors_.part(first, first, count, count));
 }

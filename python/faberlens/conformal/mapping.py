@@ -89,7 +89,7 @@ def conformal_map(curve: Curve, tol: float = 1e-10, max_terms: int | None = None
     if max_terms is None:
         max_terms = _TERMS_WITH_CORNERS if cornered else _TERMS_IF_SMOOTH
     max_terms = as_count(max_terms, "max_terms", 2, MAX_TERMS)
-    scene, monomials = Scene(as_shapes(curve)), Monomials(2, 0, 0, 1)
+    scene, monomials = Scene(as_shapes(curve)), Monomials(2)
     with Progress():
         solutions = resolve_pointwise(
             scene, _INSULATOR, lambda s: monomials.traces(s)[0], 2, 0.1 * tol

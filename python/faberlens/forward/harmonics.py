@@ -46,26 +46,27 @@ class Harmonics:
 
 
 class Monomials(Harmonics):
-    """The real and imaginary parts of (ζ − pivot)^m up to `order`, in the scene's coordinate ζ.
-
-    The user's origin is at ζ = `origin`.
-    """
+    """The real and imaginary parts of ((ζ − pivot)/reach)^m up to `order`, in the scene's ζ."""
 
     family = "powers"
 
-    def __init__(self, order: int, origin: complex, pivot: complex, magnification: float) -> None:
-        self.degree, self.count, self.magnification = order, 2 * order, magnification
-        self._pivot = pivot
+    def __init__(self, order: int, pivot: complex = 0, reach: float = 1) -> None:
+        self.degree, self.count, self.pivot, self.reach = order, 2 * order, pivot, reach
+
+    def measure_about(self, origin: complex, magnification: float) -> None:
+        """Have errors measured about ζ = `origin` too, where they may be so many times larger."""
+        self.magnification = magnification
         if magnification >= 4:
-            reach = 1 + abs(pivot - origin)
-            self.change = frame_change(order, (pivot - origin) / reach, 1 / reach)
+            reach = 1 + abs(self.pivot - origin)
+            self.change = frame_change(self.degree, (self.pivot - origin) / reach, 1 / reach)
 
     def traces(self, system: System) -> tuple[RealArray, RealArray]:
         """Values and fluxes at the nodes, from the core's recurrence for the powers."""
         points, normals = system.nodes.points, system.nodes.normals
-        points = points - self._pivot if self._pivot else points
+        if is_moved := (self.pivot, self.reach) != (0, 1):
+            points, normals = (points - self.pivot) / self.reach, normals / self.reach
         values, fluxes = _core.harmonic_traces(
             points, normals, system.scales, self.degree, system.workers
         )
         # A lone curve is at the centre of the frame, so its constants are small.
-        return (system.without_constants(values) if system.curves > 1 else values), fluxes
+        return system.without_constants(values) if is_moved or system.curves > 1 else values, fluxes

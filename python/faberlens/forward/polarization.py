@@ -166,9 +166,11 @@ def _tensors(scene: Scene, sigmas: Array, order: int, tol: float) -> list[GPTs]:
     outermost = sorted(scene.shapes, key=lambda s: abs(s.centre) + s.radius)[-_OUTERMOST:]
     reach = max(shape._reach for shape in outermost) / scene.unit
     magnification = max(1.0, ((1 + abs(origin)) / reach) ** (2 * order))
-    about_origin = magnification * 1e-15 > max(tol, 1e-11)
-    pivot, centre = (origin, 0j) if about_origin else (0j, scene.centre)
-    monomials = Monomials(order, origin, pivot, 1.0 if about_origin else magnification)
+    if magnification * 1e-15 > max(tol, 1e-11):
+        monomials, centre = Monomials(order, origin), 0j
+    else:
+        monomials, centre = Monomials(order), scene.centre
+        monomials.measure_about(origin, magnification)
 
     matrices, errors = solve_responses(ResponseProblem(scene, sigmas, contrasts, monomials, tol))
     unit = complex(scene.unit)

@@ -261,7 +261,7 @@ def _problem(D: Inclusions, order: int) -> tuple[Scene, System, RealArray, RealA
     """The nodes in a frame about the curves, with the powers of ζ and their fluxes on them."""
     order, scene = as_order(order), Scene(as_shapes(_boundaries(D)))
     system = System(first_mesh(scene, order, 2, 0), 2, _TOLERANCE, False, 2 * order)
-    return scene, system, *Monomials(order, 0j, 0j, 1.0).traces(system)
+    return scene, system, *Monomials(order).traces(system)
 
 
 def _lams(lam: ArrayLike, scene: Scene) -> Array:

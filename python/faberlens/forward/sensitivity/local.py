@@ -6,10 +6,11 @@ import numpy as np
 
 from faberlens._checks import warn_accuracy
 from faberlens._types import Array
+from faberlens.forward.harmonics import Monomials
 from faberlens.forward.scene import Scene
 from faberlens.forward.sensitivity.arcs import Derivatives, Velocities
 from faberlens.forward.sensitivity.interfaces import Interfaces
-from faberlens.forward.sensitivity.solutions import Powers, solutions
+from faberlens.forward.sensitivity.solutions import solutions
 from faberlens.tensors import GPTs, gap, mode_sizes, real_form
 
 _CORNER_TOLERANCE = 1e-6
@@ -38,7 +39,7 @@ class LocalDerivatives:
         pivot = 0j if abs(scene.centre) < _FAR * scene.unit else scene.centre
         reach = max(abs(each.centre - pivot) + each.radius for each in scene.shapes)
         self.frame = pivot, reach
-        powers = Powers(tensors.order, (pivot - self.centre) / self.unit, reach / self.unit)
+        powers = Monomials(tensors.order, (pivot - self.centre) / self.unit, reach / self.unit)
 
         for margin in (1, _SECOND_MARGIN):
             found = solutions(scene, interfaces.inverse_lams, powers, margin * self._tol)
@@ -54,7 +55,7 @@ class LocalDerivatives:
             else "the geometry is too fine, or sigma is too extreme or too near a resonance",
         )
 
-    def _keep(self, found: list[Derivatives], interfaces: Interfaces, powers: Powers) -> None:
+    def _keep(self, found: list[Derivatives], interfaces: Interfaces, powers: Monomials) -> None:
         """Store the solved fields and the derivatives by σ, and estimate their error."""
         self._arcs = [each.arcs for each in found]
         energies = self._arcs[-1].energies(self._coefficients)
@@ -82,9 +83,9 @@ class LocalDerivatives:
         change = float(gap((derivative - found[0][0]) / fastest, self._sizes))
         return derivative, max(change, unresolved / fastest)
 
-    def _error_of_a_similarity(self, powers: Powers) -> float:
+    def _error_of_a_similarity(self, powers: Monomials) -> float:
         """The error of the derivative along a similarity, whose exact value the tensors give."""
-        order, pivot, reach = powers
+        order, pivot, reach = powers.degree, powers.pivot, powers.reach
         found, error = self._by_shape(lambda z, _: reach * _SHIFT + _SPIN * (z - pivot))
         degrees = np.arange(1, order + 1)
         generator = real_form(np.diag(_SPIN * degrees) + np.diag(_SHIFT * degrees[1:], -1))

@@ -1,54 +1,41 @@
 """Solving for the potentials and stream functions that the tensors' derivatives need."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from faberlens import _core
 from faberlens._types import Array, RealArray
-from faberlens._workers import resolve_workers
 from faberlens.forward.discretization.refinement import resolve_pointwise
+from faberlens.forward.harmonics import Monomials
 from faberlens.forward.scene import Contrasts, Scene
 from faberlens.forward.sensitivity.arcs import Arcs, Derivatives, conjugates
 from faberlens.forward.sensitivity.panel_fields import from_panels
 from faberlens.forward.solvers.cauchy import CauchyOperator, as_real_columns
 from faberlens.forward.solvers.krylov import solve_shifted
-from faberlens.forward.solvers.system import Solved, System
+from faberlens.forward.solvers.system import Solved
 
 _RING_DEPTHS = (14, 16)  # they differ, so that comparing two solutions tests the extrapolation
 
 
-class Powers(NamedTuple):
-    """Re and Im of the powers of (ζ − pivot)/reach, where ζ is the scene's coordinate."""
-
-    order: int
-    pivot: complex
-    reach: float
-
-    def traces(self, system: System) -> tuple[RealArray, RealArray]:
-        """Values and normal derivatives at the nodes, times the system's `scales`."""
-        points, normals = (system.nodes.points - self.pivot) / self.reach, system.nodes.normals
-        values, fluxes = _core.harmonic_traces(
-            points, normals, system.scales, self.order, resolve_workers()
-        )
-        return system.without_constants(values), fluxes / self.reach
-
-    def values(self, system: System) -> RealArray:
-        return self.traces(system)[0]
-
-
-def solutions(scene: Scene, inverse_lams: Array, powers: Powers, tol: float) -> list[Derivatives]:
+def solutions(
+    scene: Scene, inverse_lams: Array, powers: Monomials, tol: float
+) -> list[Derivatives]:
     """The fields of a coarser and a finer solution to `tol`, or of one on given nodes."""
     # Only τx can be unfolded in a corner, so a curve of no contrast is given a negligible one.
     inverse_lams = np.where(np.abs(inverse_lams) < 1e-30, 1e-30, inverse_lams)
     rows = Contrasts(np.stack([inverse_lams, -inverse_lams][: 1 + bool(scene.paths)]))
-    found = resolve_pointwise(scene, rows, powers.values, powers.order, tol, for_derivatives=True)
+    found = resolve_pointwise(
+        scene,
+        rows,
+        lambda system: powers.traces(system)[0],
+        powers.degree,
+        tol,
+        for_derivatives=True,
+    )
     if scene.boundaries:
         return [_on_given_nodes(found[0], powers, max(1e-3 * tol, 1e-15))]
     return [from_panels(scene, *each) for each in zip(found, _RING_DEPTHS, strict=True)]
 
 
-def _on_given_nodes(solved: Solved, powers: Powers, tol: float) -> Derivatives:
+def _on_given_nodes(solved: Solved, powers: Monomials, tol: float) -> Derivatives:
     """The fields on a Boundary, where their slopes must come from solving with K* instead."""
     system = solved.system
     inverse_lams = solved.contrasts.inverse_lams[0]
