@@ -194,16 +194,14 @@ void Cholesky::add_pivot(Index pivot, double lift) {
   const Index size = gram_.rows;
   double* row = factor_.row(rank());
   // The leading vectors that are already pivots have no component along this one.
-  const Index first = std::find_if(remainders_.begin(), remainders_.end(),
-                                   [](double each) { return each != -HUGE_VAL; }) -
-                      remainders_.begin();
+  const Index first = in_order_;
   std::copy(gram_.row(pivot) + first, gram_.row(pivot + 1), row + first);
   multiply_transposed(factor().part(0, pivot, rank(), 1),
                       factor().part(0, first, rank(), size - first), {row + first, 1, size - first},
                       Store::kSubtract);
   const double length = std::sqrt(std::max(remainders_[pivot], 0.0) + lift);
-  for (const Index earlier : pivots_) {
-    row[earlier] = 0;
+  for (Index k = first; k < rank(); ++k) {
+    row[pivots_[k]] = 0;
   }
   std::for_each(row + first, row + size, [scale = 1 / length](double& x) { x *= scale; });
   row[pivot] = length;
@@ -219,6 +217,7 @@ void Cholesky::add_pivot(Index pivot, double lift) {
       remainders_[j] -= row[j] * row[j];
     }
     remainders_[taken] = -HUGE_VAL;
+    in_order_ += in_order_ == rank() && taken == rank() ? 1 : 0;
     pivots_.push_back(taken);
   }
 }

@@ -46,6 +46,8 @@ class Cholesky {
   const std::vector<Index>& pivots() const { return pivots_; }
   Index rank() const { return static_cast<Index>(pivots_.size()); }
   ConstMatrix factor() const { return factor_.view().slice(0, rank()); }
+  // Gives up the factor, with rows of zeros beyond the rank.
+  Dense release() { return std::move(factor_); }
 
   // The squared length of vector j orthogonal to the pivots so far, or −∞ if it is a pivot.
   double remainder(Index j) const { return remainders_[j]; }
@@ -61,6 +63,7 @@ class Cholesky {
   Dense factor_;
   std::vector<double> remainders_;
   std::vector<Index> pivots_;
+  Index in_order_ = 0;  // so many pivots at the start are 0, 1, 2 and so on
 };
 
 template <class Scalar>

@@ -40,7 +40,7 @@ Dense upper_root(const Dense& matrix, double shift) {
     }
     cholesky.add_pivot(i, lift);
   }
-  return copied(cholesky.factor());
+  return cholesky.release();
 }
 
 std::vector<double> solve_with_root(const Dense& root, std::vector<double> right) {

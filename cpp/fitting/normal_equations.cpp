@@ -56,7 +56,7 @@ void NormalEquations::factorise() {
   if (root_.rows != hessian.rows) {
     root_ = upper_root(hessian, 0);
     for (Dense& block : prior_blocks_) {
-      block = upper_root(std::move(block), 1);
+      block = upper_root(block, 1);
     }
   }
 }
