@@ -146,14 +146,20 @@ std::shared_ptr<WhitenedData> make_data(const py::object& observation, double to
   const std::shared_ptr<py::object> own = held(observation);
   data->count = observation.attr("count").cast<double>();
   data->tolerance = tolerance;
-  data->traces = [own](const std::vector<Complex>& points, const std::vector<Complex>& directions) {
+  const std::vector<Complex> origin{0};
+  const py::tuple sample = observation.attr("traces")(to_array(origin), to_array(origin));
+  const Index functions = data->functions = to_dense(sample[0]).columns;
+  data->traces = [own, functions](const std::vector<Complex>& points,
+                                  const std::vector<Complex>& directions) {
     const py::gil_scoped_acquire acquired;
     const py::tuple found = own->attr("traces")(to_array(points), to_array(directions));
     Traces traces{to_dense(found[0]), to_dense(found[1])};
-    require(traces.values.rows == static_cast<Index>(points.size()) && traces.values.columns > 0 &&
-                traces.fluxes.rows == traces.values.rows &&
-                traces.fluxes.columns == traces.values.columns,
+    require(traces.values.rows == static_cast<Index>(points.size()) &&
+                traces.fluxes.rows == traces.values.rows,
             "the traces need a row for each point");
+    require(
+        functions > 0 && traces.values.columns == functions && traces.fluxes.columns == functions,
+        "the traces need a column for each function");
     return traces;
   };
   data->room = [own](const std::vector<Complex>& points) {
@@ -193,7 +199,8 @@ std::shared_ptr<Iterate> make_iterate(const std::shared_ptr<WhitenedData>& data,
 }
 
 // Returns an iterate that shares the fields of another, and so needs no solve. The caller must keep
-// the curves, the contrasts and the observation's functions the same; that is not checked.
+// the curves, the contrasts and the observation's functions the same; only their numbers are
+// checked.
 std::shared_ptr<Iterate> restaged(const Iterate& like, const std::shared_ptr<WhitenedData>& data,
                                   const std::shared_ptr<OutlineSet>& outlines,
                                   double least_weight) {
@@ -201,6 +208,8 @@ std::shared_ptr<Iterate> restaged(const Iterate& like, const std::shared_ptr<Whi
               outlines->parts() == like.outlines->parts() &&
               outlines->frequencies() == like.outlines->frequencies(),
           "the outlines are not those that were solved for");
+  require(data->functions == like.data->functions,
+          "the functions are not those that were solved for");
   return std::make_shared<Iterate>(data, outlines, like.fields, least_weight);
 }
 
@@ -291,11 +300,12 @@ void define_fitting(py::module_& module) {
       .def("expected_chi_square", &Iterate::expected_chi_square)
       .def("log_joint", &Iterate::log_joint)
       .def("needs_restoration", [](const Iterate& own) { return !own.memory.aim.empty(); })
+      .def("is_cut_short", [](const Iterate& own) { return own.memory.is_cut_short; })
       .def("equations", &Iterate::equations, no_gil)
       .def("recent_equations", &Iterate::recent_equations, no_gil)
       .def("locate", locate, "points"_a)
       .def("disk_signals", disk_signals, "points"_a, "strengths"_a)
-      .def("descend", descend, "steps"_a, "least_gain"_a, "roughly"_a, no_gil);
+      .def("descend", descend, "least_gain"_a, "roughly"_a, no_gil);
 }
 
 }  // namespace faberlens::bindings

@@ -1,5 +1,7 @@
 #include "fitting/contact.hpp"
 
+#include <cfloat>
+
 #include "algebra/small.hpp"
 
 namespace faberlens {
@@ -9,9 +11,8 @@ namespace {
 class Samples {
  public:
   explicit Samples(const std::vector<FourierSeries>& curves) {
-    constexpr Index kLeastPoints = 64;
     for (const FourierSeries& curve : curves) {
-      const EqualSteps steps(4 * curve.bandwidth + kLeastPoints);
+      const EqualSteps steps(curve.chords() / 4 / 2 * 4);  // every other vertex is enough here
       const std::vector<Complex> z = steps.sample(curve, 0);
       const std::vector<Complex> velocities = steps.sample(curve, 1);
       double arc = 0;
@@ -97,8 +98,9 @@ double narrowest(const std::vector<FourierSeries>& curves, bool inside) {
 }
 
 Dense closing_rates(const OutlineSet& outlines, const WhitenedData& data) {
-  constexpr double kNear = 0.1;        // of an outline's thickness; one step closes no wider gap
-  constexpr double kClearance = 0.15;  // the share of such a gap that steps should leave open
+  // A gap is narrow below this share of an outline's thickness, since one step closes no wider one.
+  // Steps should leave the same share of a narrow gap open.
+  constexpr double kNear = 0.125;
   const Samples samples(outlines.curves());
   Dense outwards(samples.count(), outlines.size());
   for (Index i = 0, first = 0; i < outlines.count(); ++i) {
@@ -118,7 +120,7 @@ Dense closing_rates(const OutlineSet& outlines, const WhitenedData& data) {
     const double reach = kNear * prior.size * (1 - modulus(prior.skew)) / (1 + modulus(prior.skew));
     // Adds the row for a gap that point i closes, and that point j closes with this alignment.
     const auto add = [&](double gap, Index j, double alignment) {
-      const double free = std::max({gap - kClearance * reach, kClearance * gap, 1e-13});
+      const double free = std::max({gap - kNear * reach, kNear * gap, DBL_EPSILON});
       for (Index k = 0; k < rates.columns; ++k) {
         rates.values.push_back((outwards(i, k) - alignment * outwards(j, k)) / free);
       }

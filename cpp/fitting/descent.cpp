@@ -10,6 +10,9 @@ namespace {
 using Vector = std::vector<double>;
 using SharedIterate = std::shared_ptr<Iterate>;
 
+// The limit on the steps of a descent, not counting restorations, and on the attempts at each.
+constexpr Index kMostTries = 8;
+
 // Returns a + factor·b.
 Vector plus(Vector a, double factor, const Vector& b) {
   for (std::size_t i = 0; i < a.size(); ++i) {
@@ -164,9 +167,8 @@ bool judge(Iterate& from, const Step& step, Iterate& trial) {
 
 // Returns the iterate after one Levenberg–Marquardt step, or after a restoration if one is due. The
 // damping rises until a step is admissible and accepted. The result is null if the predicted fall
-// of the cost is under `least_gain`, or if every attempt fails.
-SharedIterate next(Iterate& from, double least_gain) {
-  constexpr Index kAttempts = 8;           // each with four times the damping
+// of the cost is under `least_gain`, or if every attempt fails, which sets `is_cut_short`.
+SharedIterate next(Iterate& from, double least_gain, bool& is_cut_short) {
   constexpr double kContactDamping = 0.1;  // the penalty for closing a gap, over the cost
   const NormalEquations& equations = *from.equations();
   const double weight = from.weight();
@@ -180,7 +182,8 @@ SharedIterate next(Iterate& from, double least_gain) {
   const auto is_slender = [](const FittedOutline& each) { return each.prior.skew != 0.0; };
   const double longest = std::any_of(all.begin(), all.end(), is_slender) ? kLongest : HUGE_VAL;
   Dense sliding;  // the Hessian plus a penalty on closing narrow places, after a contact
-  for (Index attempt = 0; attempt < kAttempts; ++attempt, memory.damping = 4 * memory.damping + 1) {
+  for (Index attempt = 0; attempt < kMostTries;
+       ++attempt, memory.damping = 4 * memory.damping + 1) {
     if (memory.is_touching && sliding.rows == 0) {
       sliding = gram(closing_rates(*from.outlines, *from.data).view());
       sliding.values =
@@ -194,9 +197,9 @@ SharedIterate next(Iterate& from, double least_gain) {
                     plus(from.residuals(), 1 / weight, applied(equations.jacobian, move)),
                     -std::inner_product(move.begin(), move.end(), slope.begin(), 0.0)};
     if (step.predicted < least_gain && (attempt > 0 || step.predicted >= 0 || restores)) {
-      break;
+      return nullptr;
     }
-    if (step.length > longest * longest && attempt < kAttempts / 2 - 1) {
+    if (step.length > longest * longest && attempt < kMostTries / 2 - 1) {
       continue;
     }
     // At a fine tolerance, data that even the linear model cannot meet would distort the outlines.
@@ -205,7 +208,7 @@ SharedIterate next(Iterate& from, double least_gain) {
     if (weight * weight * best > 2 * kMissed && !restores &&
         from.data->tolerance < kSketchTolerance) {
       Iterate inflated(from.data, from.outlines, from.fields, 0);
-      return next(inflated, least_gain);
+      return next(inflated, least_gain, is_cut_short);
     }
     if (step.predicted <= 0) {
       continue;
@@ -221,17 +224,19 @@ SharedIterate next(Iterate& from, double least_gain) {
       return trial;
     }
   }
+  is_cut_short = true;
   return nullptr;
 }
 
 }  // namespace
 
-SharedIterate descend(const SharedIterate& start, Index steps, double least_gain, bool roughly) {
+SharedIterate descend(const SharedIterate& start, double least_gain, bool roughly) {
   SharedIterate iterate = resolved(start, true);
   SharedIterate best = iterate;
-  for (Index taken = 0;
-       iterate->outlines->count() > 0 && (taken < steps || !iterate->memory.aim.empty());) {
-    const SharedIterate trial = next(*iterate, least_gain);
+  bool is_cut_short = false;
+  for (Index taken = 0; iterate->outlines->count() > 0;) {
+    is_cut_short = taken >= kMostTries && iterate->memory.aim.empty();
+    const SharedIterate trial = is_cut_short ? nullptr : next(*iterate, least_gain, is_cut_short);
     if (!trial) {
       break;
     }
@@ -247,6 +252,7 @@ SharedIterate descend(const SharedIterate& start, Index steps, double least_gain
       break;
     }
   }
+  best->memory.is_cut_short = is_cut_short;
   return best;
 }
 

@@ -11,10 +11,11 @@
 
 namespace faberlens {
 
-// Returns the most probable iterate reached in at most `steps` steps, not counting restorations.
-// They end once one would lower the cost by less than `least_gain`. If `roughly`, the first iterate
-// after a step whose expected χ² for each datum is under 1 is returned at once.
-std::shared_ptr<Iterate> descend(const std::shared_ptr<Iterate>& start, Index steps,
-                                 double least_gain, bool roughly);
+// Returns the most probable iterate reached. The steps end once one would lower the cost by less
+// than `least_gain`. If they end at the limit on their number, or on the attempts at one of them,
+// the result's memory says so. If `roughly`, the first iterate after a step whose expected χ² for
+// each datum is under 1 is returned at once.
+std::shared_ptr<Iterate> descend(const std::shared_ptr<Iterate>& start, double least_gain,
+                                 bool roughly);
 
 }  // namespace faberlens

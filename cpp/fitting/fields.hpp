@@ -37,8 +37,7 @@ class Fields {
 
   // Returns the derivatives of the packed responses of the mixed functions, as [pair, unknown]. The
   // unknowns are those of `outlines`, which has the same curves and contrasts as were solved for,
-  // but may have other priors and more modes. Every call must have the same mixing, since the
-  // fields of the first are kept.
+  // but may have other priors and more modes.
   Dense derivatives(const ResidualDerivative& linear, const OutlineSet& outlines);
 
   // Returns the change of those responses for a small disk at each point, as [pair, point]. This is
@@ -76,7 +75,8 @@ class Fields {
   Dense fluxes_;      // ∂_ν H·ds
   Dense potentials_;  // λμ
   Dense responses_;
-  Dense streams_;      // λφ·ds
+  std::vector<double> mixing_;  // for which the streams and the derivatives below were found
+  Dense streams_;               // λφ·ds
   Dense by_shape_;     // [pair, node], to be summed against h·dt/|z′| for the normal displacement h
   Dense by_contrast_;  // [pair, outline], for the logarithm of the contrast
   std::vector<std::vector<Complex>> normal_factors_;

@@ -22,6 +22,7 @@ struct StepMemory {
   std::vector<double> aim;
   bool is_near = false;                        // whether a small correction would reach them
   std::shared_ptr<NormalEquations> equations;  // those from which that step began
+  bool is_cut_short = false;  // whether the descent that ended here ran out of steps or attempts
 };
 
 inline double squared_norm(const std::vector<double>& x) {

@@ -38,6 +38,7 @@ struct Comparison {
 
 struct WhitenedData {
   double count;      // the number of independent data
+  Index functions;   // the number of harmonic functions
   double tolerance;  // the relative error of the model that the whitening allows for
   std::function<Traces(const std::vector<Complex>& points, const std::vector<Complex>& directions)>
       traces;

@@ -205,7 +205,26 @@ def test_the_core_checks_what_an_observation_returns(method, wrong, cause):
     observation = Powers()
     setattr(observation, method, wrong)
     with pytest.raises(ValueError, match=cause):
-        Fit(Stage(observation, 1), Configuration([free(KITE, 0.5)])).descended(1, 0)
+        Fit(Stage(observation, 1), Configuration([free(KITE, 0.5)])).descended(0)
+
+
+def test_shared_fields_follow_a_change_of_the_mixing():
+    def mixed(seed):
+        observation, mixing = Powers(), np.random.default_rng(seed).normal(size=(8, 8))
+        observation.linearized = lambda _: Linearization(mixing, lambda changes: changes)
+        return Stage(observation, 0)
+
+    first = Fit(mixed(0), Configuration([free(KITE, 0.5)]))
+    fits = first, first.restaged(mixed(1)), Fit(mixed(1), first.configuration)
+    _, shared, fresh = (each.iterate.equations().arrays()[0] for each in fits)
+    assert_allclose(shared, fresh)
+
+
+def test_fields_are_not_shared_with_another_number_of_functions():
+    fewer = Powers()
+    fewer.traces = lambda points, _: tuple(np.ones((2, len(points), 6)))
+    with pytest.raises(ValueError, match="functions are not those"):
+        Fit(POWERS, Configuration([free(KITE, 0.5)])).restaged(Stage(fewer, 0))
 
 
 @pytest.mark.parametrize("count", [4, 12, 64])

@@ -77,11 +77,9 @@ class Fit:
         looser = self.stage if tolerance < self.tolerance else self.stage.looser
         return Stage(self.observation.adapted(tolerance, self.responses, fitted), tolerance, looser)
 
-    def descended(
-        self, steps: int = 5, least_gain: float = DECISIVE, roughly: bool = False
-    ) -> "Fit":
-        """The fit after at most so many Levenberg–Marquardt steps; see cpp/fitting/descent.hpp."""
-        reached = self.iterate.descend(steps, least_gain, roughly)
+    def descended(self, least_gain: float = DECISIVE, roughly: bool = False) -> "Fit":
+        """The fit after some Levenberg–Marquardt steps; see cpp/fitting/descent.hpp."""
+        reached = self.iterate.descend(least_gain, roughly)
         logger.debug(
             "tolerance %.1e, nodes %s: chi-square went from %.3g to %.3g",
             *(self.tolerance, reached.counts(), self.chi_square, reached.chi_square()),

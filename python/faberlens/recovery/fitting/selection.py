@@ -28,7 +28,6 @@ _SEARCH_TOLERANCE = 3e-4  # below it, one more outline could pay its way by mend
 _MOST_ROUNDS = 16
 _MOST_REVISIONS, _SETTLED = 5, 0.2  # of the priors, and the change of smoothness that ends them
 _CERTAIN = 0.08  # an outline whose strength is known to this share is not worth removing
-_CAREFULLY = 8, 1.0  # the steps and the least gain of a descent whose result is to be relied on
 
 
 def search(
@@ -63,9 +62,9 @@ def track(observation: Observation, options: Options, last: Fit) -> Fit:
         each._replace(prior=Prior.about(each.outline, each.prior.smoothness, options.style))
         for each in last.configuration
     )
-    fit = begin(observation, start, last.tolerance).descended(*_CAREFULLY)
+    fit = begin(observation, start, last.tolerance).descended(least_gain=1)
     if fit.chi_square < 1 / MISSED and len(start):  # the move was learnt as noise
-        fit = fit.restaged(fit.adapted(fit.tolerance)).descended(*_CAREFULLY)
+        fit = fit.restaged(fit.adapted(fit.tolerance)).descended(least_gain=1)
     return fit
 
 
@@ -140,7 +139,7 @@ def polish(fit: Fit, options: Options) -> Fit:
         revised = annealing.revised(fit, fit.adapted(fit.tolerance), options)
         pairs = zip(fit.configuration, revised.configuration, strict=True)
         change = max((abs(a.prior.smoothness - b.prior.smoothness) for a, b in pairs), default=0)
-        fit = revised.descended(*_CAREFULLY) if change > _SETTLED or options.thorough else fit
+        fit = revised.descended(least_gain=1) if change > _SETTLED or options.thorough else fit
         if change <= _SETTLED:
             break
     for index in range(len(fit.configuration)):
