@@ -213,12 +213,9 @@ std::shared_ptr<Iterate> restaged(const Iterate& like, const std::shared_ptr<Whi
   return std::make_shared<Iterate>(data, outlines, like.fields, least_weight);
 }
 
-// Passes on an earlier iterate's damping, up to 1, and for the same outlines its normal equations.
-void follow(Iterate& iterate, Iterate& earlier) {
+// Passes on an earlier iterate's damping, up to 1.
+void follow(Iterate& iterate, const Iterate& earlier) {
   iterate.memory.damping = std::min(earlier.memory.damping, 1.0);
-  if (iterate.outlines == earlier.outlines) {
-    iterate.memory.equations = earlier.recent_equations();
-  }
 }
 
 py::tuple locate(const Iterate& iterate, const Complexes& points) {
@@ -299,7 +296,6 @@ void define_fitting(py::module_& module) {
       .def("chi_square", &Iterate::chi_square)
       .def("expected_chi_square", &Iterate::expected_chi_square)
       .def("log_joint", &Iterate::log_joint)
-      .def("needs_restoration", [](const Iterate& own) { return !own.memory.aim.empty(); })
       .def("is_cut_short", [](const Iterate& own) { return own.memory.is_cut_short; })
       .def("equations", &Iterate::equations, no_gil)
       .def("recent_equations", &Iterate::recent_equations, no_gil)

@@ -11,8 +11,9 @@ namespace {
 class Samples {
  public:
   explicit Samples(const std::vector<FourierSeries>& curves) {
+    constexpr Index kLeastPoints = 64;
     for (const FourierSeries& curve : curves) {
-      const EqualSteps steps(curve.chords() / 4 / 2 * 4);  // every other vertex is enough here
+      const EqualSteps steps(4 * curve.bandwidth + kLeastPoints);
       const std::vector<Complex> z = steps.sample(curve, 0);
       const std::vector<Complex> velocities = steps.sample(curve, 1);
       double arc = 0;

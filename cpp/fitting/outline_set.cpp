@@ -1,5 +1,6 @@
 #include "fitting/outline_set.hpp"
 
+#include <limits>
 #include <numeric>
 
 #include "fitting/nesting.hpp"
@@ -104,7 +105,8 @@ bool OutlineSet::is_admissible() const {
 }
 
 std::shared_ptr<OutlineSet> OutlineSet::at(const std::vector<double>& unknowns) const {
-  constexpr double kFarthest = 100;  // deviations of the prior, which no sane step reaches
+  // No sane step goes so many deviations of the prior that a contrast would overflow.
+  constexpr double kFarthest = std::numeric_limits<double>::max_exponent10 / kLogContrastDeviation;
   const auto is_sane = [](double each) { return std::abs(each) < kFarthest; };
   if (!std::all_of(unknowns.begin(), unknowns.end(), is_sane)) {
     return nullptr;

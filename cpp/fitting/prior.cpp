@@ -55,8 +55,9 @@ Dense OutlinePrior::motions(const std::vector<Complex>& factors) const {
 }
 
 std::vector<double> OutlinePrior::unevenness(const Complex* unknowns, Dense* derivative) const {
-  // A quotient has more modes than its parts, so it gets twice the steps that they would need.
-  const EqualSteps steps(4 * std::max(bandwidth(), Index{4}));
+  // A quotient has more modes than its parts. On fewer steps a fit could hide a cusp between them.
+  constexpr Index kStepsPerMode = 8;
+  const EqualSteps steps(kStepsPerMode * std::max(bandwidth(), Index{2}));
   const std::vector<Complex> w = unsqueezed(*this, unknowns);
   const std::vector<Complex> velocities = steps.sample({w.data(), bandwidth()}, 1);
   const std::vector<Complex> bends = steps.sample({w.data(), bandwidth()}, 2);

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import faberlens as fl
+from faberlens.forward.sensitivity.fields import packed
 from faberlens.measurements.multistatic.observation import Basis
 from faberlens.measurements.multistatic.reduction import Effects, reduced
 
@@ -85,7 +86,7 @@ def test_bad_input():
     voltages = simulate(ELLIPSE, 5, sensors, sensors)
     for arguments, message in [
         ((1j * voltages, sensors, sensors, 5), "complex sigma"),
-        ((voltages, sensors, sensors, 5 + 1j), "real sigma"),
+        ((voltages, sensors, sensors, 5 + 1j), "must be real"),
         ((voltages, sensors, sensors, 1), "not 1"),
         ((voltages, sensors, sensors, -2), "from 0 to inf"),
         ((voltages, sensors, sensors, None, 7), "past the limit"),
@@ -115,6 +116,6 @@ def test_a_reduction_keeps_every_sum_of_squares():
     effects = Effects(*rng.normal(size=(2, 3, 9, 11)) * present, *offsets)
     matrix = np.cov(rng.normal(size=(4, 6)))
     small = reduced(voltages, left, right, effects)
-    model = small.design @ matrix[np.tril_indices(4)] + small.effects @ errors
+    model = small.design @ packed(matrix) + small.effects @ errors
     expected = np.nansum((left @ matrix @ right.T + effects.applied(errors) - voltages) ** 2)
-    assert np.sum((model - small.data) ** 2) + small.outside == pytest.approx(expected, rel=1e-10)
+    assert np.sum((model - small.data.T) ** 2) + small.outside == pytest.approx(expected, rel=1e-10)

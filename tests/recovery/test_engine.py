@@ -301,15 +301,22 @@ def test_the_scan_finds_what_is_missing():
 def test_an_outline_whose_chords_cross_can_still_be_cut():
     looped = Configuration([free(from_modes([1, 0.52], np.array([1, 2])), 0.5)])
     assert not is_admissible(looped)
-    assert len(moves.halved(looped, 0)) == 2
-    assert not list(moves.joined(looped, 0.04))
+    assert len(next(moves.halved(looped, 0))) == 2
+    assert not list(moves.joined(looped, 0.05))
 
 
 def test_cutting_and_joining_undo_each_other():
     pair = Configuration.nested([disk(-1.05, 1, 0.5), disk(1.05, 1, 0.5)])
     whole = next(moves.joined(pair))
     assert len(whole) == 1
-    parts = moves.cut(whole, 0)
+    (parts,) = moves.cut(whole, 0)
     centres = sorted(each.outline.centroid.real for each in parts)
     assert_allclose(centres, [-1.05, 1.05], atol=0.1)
-    assert moves.cut(pair, 0) is None
+    assert not any(moves.cut(pair, 0))
+
+
+def test_a_cut_goes_on_past_the_hole_in_a_bridge():
+    waisted = free(from_modes([0.6, 1, 0.2], np.array([-1, 1, 3])), 0.5)
+    cuts = list(moves.cut(Configuration.nested([waisted, disk(0.05j, 0.1, -0.5)]), 0))
+    assert [len(each) for each in cuts] == [1, 2]
+    assert [each.parent for each in cuts[1]] == [None, None]

@@ -38,6 +38,19 @@ def test_a_complex_sigma_under_noise_has_an_interval_for_each_part(symmetric):
     assert low.imag < 2 < high.imag < low.imag + 1
 
 
+def test_a_complex_core_shares_the_doubt_of_its_shell():
+    coated, sigmas = [fl.shapes.disk(), fl.shapes.disk(0.5).transformed(0.2)], [2 + 1j, 0.3 + 0.2j]
+    (g,) = measured(coated, [sigmas], 6, 1e-5)
+    shell, core = sorted(fl.recover(g).inclusions, key=lambda each: -each.area)
+    assert core.parent is not None
+    for each, sigma in zip((shell, core), sigmas, strict=True):
+        low, high = each.sigma_interval
+        assert low.real < sigma.real < high.real
+        assert low.imag < sigma.imag < high.imag
+    inner, outer = (abs(np.diff(each.sigma_interval)[0] / each.sigma) for each in (core, shell))
+    assert inner > outer
+
+
 @pytest.mark.parametrize(("sigmas", "least"), [(TISSUE, 0.93), (METAL, 0.98)])
 def test_a_spectrum_shows_more_than_one_frequency(sigmas, least):
     tensors = measured(KITE, sigmas, 2, 0.003)

@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
-from faberlens.recovery.noise import Component, Noise, Whitening
+from faberlens.recovery.noise.components import Component, Noise
 from faberlens.recovery.noise.outliers import outliers
+from faberlens.recovery.noise.whitening import log_determinant, whitening
 
 
 @pytest.fixture
@@ -37,8 +38,8 @@ def test_it_is_the_dense_gaussian(problem, more):
     noise = Noise(components | more).keeping(kept)
     dense = covariance(components | more)[np.ix_(kept, kept)]
     both = np.column_stack([errors, errors[::-1]])
-    assert_allclose(noise.solve(both)[kept], np.linalg.solve(dense, both[kept]), atol=1e-9)
-    assert np.sum(noise.whiten(errors) ** 2) == pytest.approx(errors @ noise.solve(errors))
+    whitened = noise.whiten(both)
+    assert_allclose(whitened.T @ whitened, both[kept].T @ np.linalg.solve(dense, both[kept]))
     assert noise.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
 
 
@@ -122,9 +123,9 @@ def test_white_noise_alone_with_data_left_out_or_repeated():
 def test_whitening_keeps_small_errors_beside_huge_ones():
     rng = np.random.default_rng(3)
     deviations, columns = rng.uniform(1, 2, 9), rng.normal(size=(9, 4))
-    whiten, dense = Whitening.of(deviations, columns), np.diag(deviations**2) + columns @ columns.T
-    assert_allclose(whiten(whiten(dense).T), np.eye(9), atol=1e-12)
-    assert whiten.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
+    whiten, dense = whitening(deviations, columns), np.diag(deviations**2) + columns @ columns.T
+    assert_allclose(whiten @ dense @ whiten.T, np.eye(9), atol=1e-12)
+    assert log_determinant(whiten) == pytest.approx(np.linalg.slogdet(dense)[1])
     rest = np.linalg.svd(columns)[0][:, 4:]
-    graded = Whitening.of(np.ones(9), columns * [1, 1e12, 1e6, 1e9])
-    assert_allclose(np.linalg.norm(graded(rest), axis=0), 1, rtol=1e-3)
+    graded = whitening(np.ones(9), columns * [1, 1e12, 1e6, 1e9])
+    assert_allclose(np.linalg.norm(graded @ rest, axis=0), 1, rtol=1e-3)

@@ -5,6 +5,7 @@ import pytest
 import shapely
 
 import faberlens as fl
+from faberlens.recovery.data import TensorSet
 from paper_cases import overlap, reference_tensors
 
 TRUTH, SIGMA = fl.shapes.asymmetric(), 0.02
@@ -36,6 +37,21 @@ def test_the_papers_noise(snr, source):
     assert np.mean([coverage(result) for result in results]) >= 0.85
     assert np.median([result.noise for result in results]) == pytest.approx(std, rel=0.2)
     assert not any(result.warnings for result in results)
+
+
+def test_symmetric_noise_on_a_slender_shape_brings_no_warning():
+    clean = reference_tensors("straight", 0.2)
+    for seed in (0, 3, 7):
+        assert fl.recover(symmetrised(clean.with_noise(0.56, seed).matrix), 0.2).warnings == ()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_ellipse_that_noise_made_up_does_not_set_the_frame(seed):
+    pair = [fl.shapes.disk(0.9).transformed(-2), fl.shapes.ellipse(0.9, 0.6).transformed(2)]
+    exact = fl.gpts(pair, [8, 0.15], 8)
+    noisy = exact.with_noise(1e-4 * abs(exact.n2).max(), seed)
+    centre, radius = TensorSet.of([noisy], None, None).guide.enclosing_circle()
+    assert 0.6 < radius / max(abs(each.sample(64) - centre).max() for each in pair) < 1.5
 
 
 def test_the_band_is_neither_too_narrow_nor_too_wide():

@@ -107,6 +107,11 @@ def test_a_long_step_does_not_bend_a_sliver():
     assert fl.iou(fl.recover(fl.gpts(truth, 0.2, 30).truncated(12), 0.2).curve, truth) > 0.99
 
 
+@pytest.mark.parametrize("truth", [KITE, fl.Curve.polygon([0, 1, np.exp(0.05j)])])
+def test_a_perfect_conductor_is_drawn_as_well_when_its_sigma_is_unknown(truth):
+    assert fl.iou(fl.recover(fl.gpts(truth, np.inf, 6)).curve, truth) > 0.992
+
+
 def test_a_needle():
     truth = fl.shapes.ellipse(1000, 1)
     assert fl.iou(fl.recover(fl.gpts(truth, 5, 6), 5).curve, truth) > 0.999

@@ -18,7 +18,7 @@ from faberlens import (
 from faberlens.cli.options import Report, add_command, parse_sigma
 from faberlens.cli.outputs import refuse_overwriting
 from faberlens.plotting.canvas import new_figure, save_figure
-from faberlens.recovery.fitting.posterior import BAND_POINTS
+from faberlens.recovery.fitting.outline import BAND_POINTS
 from faberlens.recovery.formulas.perturbation import FORMULAS
 from faberlens.recovery.methods import METHODS
 from faberlens.recovery.result import Inclusion

@@ -8,19 +8,13 @@ import numpy as np
 from scipy import linalg
 
 from faberlens._types import Array, RealArray
-from faberlens.recovery.noise import ROUNDING, Component, Noise
+from faberlens.forward.sensitivity.fields import unpacked, upper_triangle
+from faberlens.recovery.noise.components import CERTAIN, EXACT, QUANTILE, ROUNDING, Component, Noise
+from faberlens.recovery.tensor_observation import unknowns
 from faberlens.tensors import GPTs, mode_sizes
 
-_BLURRED = 1e-11  # data of a better relative precision need the smallest singular values
 _CAUTION = 3.0  # widens the prior: true tensors gather on the diagonal, and it does not
-_SIGNIFICANT = 2.0  # standard deviations by which N2[m, m] must differ from 0
-_VISIBLE = 5.0  # the same, for the largest of some hundred entries
 _MIXED = 10.0  # the growth of the first order's deviation that marks a limited view
-
-
-def unknowns(order: int) -> int:
-    """The number of independent entries in symmetric tensors of this order."""
-    return order * (2 * order + 1)
 
 
 def degrees(order: int) -> RealArray:
@@ -29,14 +23,14 @@ def degrees(order: int) -> RealArray:
 
 
 def symmetric_design(left: RealArray, right: RealArray) -> RealArray:
-    """Row k maps the lower triangle of a symmetric X to left[k] @ X @ right[k]."""
-    i, j = np.tril_indices(left.shape[1])
-    return left[:, i] * right[:, j] + left[:, j] * right[:, i] * (i != j)
+    """Row k maps a packed symmetric X to left[k] @ X @ right[k]."""
+    i, j, factors = upper_triangle(left.shape[1])
+    return (left[:, i] * right[:, j] + left[:, j] * right[:, i]) * (factors / 2)
 
 
 def graded_svd(matrix: RealArray, precision: float) -> tuple[RealArray, RealArray, RealArray]:
     """The SVD by divide and conquer, unless data so precise need the small values that it blurs."""
-    if precision > _BLURRED:
+    if precision > EXACT:
         with contextlib.suppress(linalg.LinAlgError):
             return linalg.svd(matrix, lapack_driver="gesdd")
     return linalg.svd(matrix, lapack_driver="gesvd")
@@ -63,7 +57,7 @@ class MatrixPosterior(NamedTuple):
 
     def visible_order(self) -> int:
         """The highest order of an entry that leaves a mark on the readings; 0 if none does."""
-        rows = np.flatnonzero((np.abs(self.matrix) > _VISIBLE * self.floors).any(axis=1))
+        rows = np.flatnonzero((np.abs(self.matrix) > CERTAIN * self.floors).any(axis=1))
         return int(rows.max(initial=-1)) // 2 + 1
 
     def supported_order(self) -> int:
@@ -75,7 +69,7 @@ class MatrixPosterior(NamedTuple):
             return max(2, self.visible_order())
         diagonal = self.spread.diagonal().T
         deviations = np.linalg.norm(diagonal[0::2] + diagonal[1::2], axis=1)
-        return max(2, int(np.cumprod(mode_sizes(self.matrix) > _SIGNIFICANT * deviations).sum()))
+        return max(2, int(np.cumprod(mode_sizes(self.matrix) > QUANTILE * deviations).sum()))
 
     def tensors(self, centre: complex, unit: complex, order: int, scale: float = 1.0) -> GPTs:
         """The matrix up to this order, times `scale`, as tensors in a frame with its covariance."""
@@ -84,7 +78,7 @@ class MatrixPosterior(NamedTuple):
         spread = scale * self.spread[:size, :size].reshape(size**2, -1)
         variances = (spread**2).sum(axis=1).reshape(order, 2, order, 2).sum(axis=(1, 3))
         roots = np.sqrt(np.maximum(sizes[:order], 1e-150))
-        error = _SIGNIFICANT * (np.sqrt(variances) / roots / roots[:, None]).max()
+        error = QUANTILE * (np.sqrt(variances) / roots / roots[:, None]).max()
         matrix = scale * self.matrix[:size, :size]
         return GPTs(matrix, centre, unit, float(error), spread @ spread.T)
 
@@ -92,24 +86,21 @@ class MatrixPosterior(NamedTuple):
 class Regression:
     """Readings with white noise of unknown level, reduced to a triangle.
 
-    `blocks` yields (design, readings); `count` is the number of readings that they stand for, and
-    `outside` the squared norm of what an earlier reduction found no tensor could explain. If the
-    noise had to be made white, `log_determinant` is that of its covariance over the white part's.
+    `table` holds the design and then the one or two parts of the readings. `count` is the number of
+    readings that it stands for, and `outside` the squared norm of what no tensor could explain. If
+    the noise was made white, `log_determinant` is that of its covariance over the white part's.
     """
 
     def __init__(
         self,
-        blocks: Iterable[tuple[RealArray, Array]],
+        table: RealArray,
         order: int,
         count: int,
         outside: float = 0,
         log_determinant: float = 0,
     ) -> None:
-        size = unknowns(order)
-        triangle = triangle_of(np.column_stack([a, b.real, b.imag]) for a, b in blocks)
+        size, triangle = unknowns(order), triangle_of([table])
         self.design, self.data = triangle[:size, :size], triangle[:size, size:]
-        if not triangle[:, -1].any():
-            self.data = self.data[:, :1]
         self._log_determinant = log_determinant
         self._outside = outside + float((triangle[size:, size:] ** 2).sum())
         self._order, self._count = order, count
@@ -125,9 +116,8 @@ class Regression:
 
         The factor a and the noise level are those that make the readings most probable.
         """
-        size, parts = 2 * self._order, self.data.shape[1]
-        i, j = np.tril_indices(size)
-        prior = scales[i] * scales[j]
+        (i, j, factors), parts = upper_triangle(2 * self._order), self.data.shape[1]
+        prior = scales[i] * scales[j] * factors
         u, gains, vt = graded_svd(self.design * prior, self._precision)
         projected = u.T @ self.data
         noise, errors = self._learnt(projected, gains)
@@ -137,13 +127,11 @@ class Regression:
         directions = prior[:, None] * vt.T
         filters = ratio**2 * gains * shrink[: len(gains)]
         mean = directions[:, : len(gains)] @ (filters[:, None] * projected)
-        place = np.empty((size, size), int)
-        place[i, j] = place[j, i] = np.arange(len(i))
         entries = mean[:, 0] if parts == 1 else mean[:, 0] + 1j * mean[:, 1]
         spread = directions * (ratio * white * np.sqrt(shrink))
         floors = white / (np.linalg.norm(self.design, axis=0) + 1e-150)
         log_evidence = noise.log_evidence(errors) - parts / 2 * self._log_determinant
-        arrays = entries[place], spread[place], floors[place]
+        arrays = unpacked(entries), unpacked(spread), unpacked(floors)
         return MatrixPosterior(*arrays, log_evidence, prior * ratio * white, white)
 
     def _learnt(self, projected: RealArray, gains: RealArray) -> tuple[Noise, RealArray]:

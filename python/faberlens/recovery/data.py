@@ -9,13 +9,13 @@ import numpy as np
 from faberlens._types import Array, RealArray
 from faberlens.recovery.fitting.configuration import contrast_of, sigma_of
 from faberlens.recovery.formulas.conformal import estimate_contrast
-from faberlens.recovery.noise import SIGNIFICANT
+from faberlens.recovery.noise.components import CERTAIN, SIGNIFICANT
 from faberlens.recovery.tensor_noise import NoisyTensors
 from faberlens.tensors import GPTs, to_complex
 
 MAX_ORDER = 32
-_FLATTEST_START = 0.95  # the skew of the equivalent ellipse, which noise may push past 1
-_BOUND_SLACK = 0.02  # on the anisotropy of a needle, for errors that nobody declared
+MAX_FITTED_ORDER = 16  # higher ones add little for their cost
+_FLATTEST_START = 0.95  # the skew of the equivalent ellipse, which errors may push past 1
 _FAINT = 50.0  # an entry this far under its noise adds nothing, even with all its like
 _SCATTERED = 3.0  # a reach of this many γ is more than one shape's
 
@@ -49,7 +49,7 @@ class Data(NamedTuple):
 
         It is 0 if only one order stands out of the noise.
         """
-        order = min(self.order, 8)
+        order = min(self.order, MAX_FITTED_ORDER)
         frame = centre, self.unit, np.eye(2 * order)
         squares = np.array([self.tensors.combined(*frame) ** 2, self.tensors.variances(*frame)])
         signal, noise = squares.reshape(2, order, 2, order, 2).sum(axis=(2, 4)).diagonal(0, 1, 2)
@@ -60,34 +60,32 @@ class Data(NamedTuple):
             ((logs[last] - logs[:last]) / (degrees[last] - degrees[:last])).min()
             for last in range(max(1, len(logs) - 2), len(logs))
         ]
-        return self.unit * math.exp(max(rates, default=-math.inf))
+        # No tensors exceed those of a perfectly conducting disk that holds all the material.
+        bounds = (logs - math.log(2 * (2 * math.pi) ** 2) / 4) / degrees
+        return self.unit * math.exp(max([*rates, *bounds]) if rates else -math.inf)
 
     def enclosing_circle(self) -> tuple[complex, float]:
         """A centre and a radius that hold about everything."""
         radius, own = self.reach(self.centre), self.tensors.source.centre
-        # Noise that drowns order 1 makes the ellipse up, and only higher orders can tell the reach.
-        noise = SIGNIFICANT * self.tensors.least_deviations(self.unit)[0]
-        is_drowned = noise > np.abs(self.matrix[:2, :2]).sum() and self.reach(own) > 0
-        if radius < _SCATTERED * self.unit and self.objection is None and not is_drowned:
+        # Noise that drowns the low orders makes up an ellipse, which the high ones then rule out.
+        is_held = abs(self.centre - own) + self.unit < 2 * (self.reach(own) or math.inf)
+        if radius < _SCATTERED * self.unit and self.objection is None and is_held:
             return self.centre, max(radius, self.unit)
         centre = min(self.centre, own, key=lambda z: self.reach(z) or math.inf)
         radius = self.reach(centre) or self.unit
-        centre = lowest_place(lambda z: self.reach(z) / radius or 1, centre, radius / 2, 0.01)
+        centre = lowest_place(lambda z: self.reach(z) / radius or 1, centre, radius)
         return centre, self.reach(centre) or radius
 
 
-def lowest_place(
-    cost: Callable[[complex], float], start: complex, step: float, tolerance: float = math.inf
-) -> complex:
-    """A minimum of a cost, to this tolerance and a fiftieth of the step, by Nelder and Mead."""
+def lowest_place(cost: Callable[[complex], float], start: complex, room: float) -> complex:
+    """A minimum of a cost, to a hundredth of the room about the start, by Nelder and Mead."""
     from scipy.optimize import minimize
 
-    def scaled(xy: RealArray) -> float:
-        return cost(start + step * complex(*xy))
-
-    options = {"initial_simplex": [[0, 0], [1, 0], [0, 1]], "xatol": 0.02, "fatol": tolerance}
-    found = minimize(scaled, (0, 0), method="Nelder-Mead", options=options)
-    return start + step * complex(*found.x)
+    options = {"initial_simplex": [[0, 0], [0.5, 0], [0, 0.5]], "xatol": 0.01, "fatol": math.inf}
+    found = minimize(
+        lambda xy: cost(start + room * complex(*xy)), (0, 0), (), "Nelder-Mead", options=options
+    )
+    return start + room * complex(*found.x)
 
 
 class TensorSet(NamedTuple):
@@ -174,17 +172,13 @@ def _prepared(tensors: GPTs, sigma: float | None, level: float | None) -> Data:
     else:
         single = unit * math.sqrt(abs(size) / (4 * math.pi))
         offset = complex(tensors.unit * n2[0, 1] / (2 * size))
-        first, second = noisy.least_deviations(single)[:2]
-        doubt = single * second / (8 * math.pi)
-        if doubt > SIGNIFICANT * single and abs(offset) < 4 * doubt:  # noise would put it anywhere
-            offset = 0
         leading = noisy.combined(centre + offset, single, np.eye(4))
         if sigma is None:  # the guess must be so large that order 1 needs no very flat shape
             n1, n2 = to_complex(leading)
             guess = max(abs(estimate_contrast(n1, n2)), abs(n1[0, 0] / n2[0, 0]) / _FLATTEST_START)
             contrast = math.copysign(min(guess, 1), size)
         if abs(contrast) <= 1:
-            objection = _objection(leading, sigma, contrast, first)
+            objection = _objection(leading, sigma, contrast, noisy.least_deviations(single)[0])
             skew = abs(ellipse_skew(leading, contrast))
             single *= math.sqrt((1 - (skew * contrast) ** 2) / (1 - skew**2) / abs(contrast))
         if objection is None:
@@ -205,7 +199,7 @@ def _orders_kept(tensors: NoisyTensors, centre: complex, unit: float, contrast: 
     for order in (np.flatnonzero(~(lost[2:] <= contrast**2)) + 2).tolist():
         last = np.eye(2 * order + 2)[-2:]
         own = np.sum(tensors.combined(centre, unit, last) ** 2) if lost[order] < 1e200 else 0
-        if not 100 * lost[order] <= own:
+        if not CERTAIN**2 * lost[order] <= own:
             return order
     return len(lost)
 
@@ -228,7 +222,7 @@ def _objection(
             f"no shape has these tensors {place}: N2[1,1] has the wrong sign, that of a "
             f"conductivity {'above' if n2.real > 0 else 'below'} 1"
         )
-    if abs(n1) > (1 + _BOUND_SLACK) * contrast * n2.real + 5 * deviation:
+    if _FLATTEST_START * abs(n1) > contrast * n2.real + CERTAIN * deviation:
         return (
             f"no shape has these tensors {place}: |N1[1,1]/N2[1,1]| is {abs(n1 / n2):.3g}, "
             f"and even a needle has only {abs(contrast):.3g}"

@@ -9,17 +9,21 @@ from faberlens import _core
 from faberlens._checks import AccuracyWarning, silenced
 from faberlens._types import RealArray
 from faberlens.forward.polarization import gpts
-from faberlens.recovery.data import TensorSet
+from faberlens.recovery.data import MAX_FITTED_ORDER, TensorSet
 from faberlens.recovery.fitting.configuration import Configuration, Interface, Material
 from faberlens.recovery.fitting.fit import Fit, Stage
 from faberlens.recovery.fitting.moves import is_pinched
 from faberlens.recovery.fitting.outline import Outline
-from faberlens.recovery.fitting.selection import explains_data
+from faberlens.recovery.fitting.selection import MODEL_ERROR, explains_data
 from faberlens.recovery.fitting.summary import Frame
-from faberlens.recovery.tensor_observation import MAX_FITTED_ORDER, TensorObservation
+from faberlens.recovery.noise.components import CERTAIN, EXACT
+from faberlens.recovery.tensor_observation import TensorObservation
 from faberlens.tensors import real_form
 
-MODEL_ERROR = 2e-3  # what a smooth curve may leave of a jagged shape's tensors
+UNEXPLAINED = (
+    "no single inclusion explains the data, nor do the outlines found: there may be more of them, "
+    "a very jagged edge, another conductivity or more noise"
+)
 _FULL_WEIGHT = 0.03  # entries with less relative noise than this count in full in the misfit
 _LEAST_TESTED = 36  # data, those of order 4: fewer cannot show that they are white
 
@@ -30,7 +34,7 @@ def misfit(
     """The relative error of the outlines' tensors, in their own orthonormal basis.
 
     Combinations of entries that drown in the noise count for little. The outlines are solved on so
-    many nodes, or else, if there is one outline and one frequency, to nine digits.
+    many nodes, or else, if there is one outline and one frequency, to the usual tolerance.
     """
     reach = frame[1] * max(np.abs(each.outline.vertices).max() for each in configuration)
     order = max(each.source.order for each in tensors.frequencies)
@@ -42,7 +46,7 @@ def misfit(
     if counts is None:
         (each,) = configuration
         with silenced(AccuracyWarning):
-            found = gpts(each.outline.curve(0, 1), configuration.sigma(0), order, 1e-9, workers=1)
+            found = gpts(each.outline.curve(0, 1), configuration.sigma(0), order, workers=1)
         errors = observation.residuals(basis @ found.matrix @ basis.T)
     else:
         more = [each + 4 * math.ceil(order / 2) for each in counts]  # for the highest power's waves
@@ -54,7 +58,7 @@ def misfit(
 def misfit_of_one(tensors: TensorSet, outline: Outline, contrast: float, roughly: bool) -> float:
     """The misfit of an outline in the frame of the tensors' guide."""
     alone = Configuration([Interface.new(outline.anticlockwise(), contrast, Material.FIXED)])
-    counts = [4 * outline.bandwidth + 8] if roughly else None
+    counts = [4 * outline.bandwidth] if roughly else None
     return misfit(tensors, alone, (tensors.guide.centre, tensors.guide.unit), counts)
 
 
@@ -82,23 +86,17 @@ def is_explained(tensors: TensorSet, fit: Fit) -> bool:
 
 def fit_warnings(tensors: TensorSet, fit: Fit, noise_from_residual: bool) -> list[str]:
     """What is wrong with a fit to tensors as a whole, the gravest first."""
-    notes = []
     if not is_explained(tensors, fit):
-        notes.append(
-            "no single inclusion explains the data, nor do the outlines found: there may be "
-            "more of them, a very jagged edge, another conductivity or more noise"
-        )
-    elif len(fit.configuration) == 1 and is_pinched(fit.configuration):
-        notes.append(
+        return [UNEXPLAINED]
+    if len(fit.configuration) == 1 and is_pinched(fit.configuration):
+        return [
             "the outline is nearly pinched off, as it is when no single inclusion explains the "
             "data: there may be more than one inclusion, or a hole"
-        )
-    elif noise_from_residual and not looks_like_white_noise(tensors, fit):
-        notes.append(
-            "what the fit leaves over was taken for noise; if the tensors are exact, no single "
-            "inclusion explains them, nor do the outlines found"
-        )
-    return notes
+        ]
+    return [
+        "what the fit leaves over was taken for noise; if the tensors are exact, no single "
+        "inclusion explains them, nor do the outlines found"
+    ] * (noise_from_residual and not looks_like_white_noise(tensors, fit))
 
 
 def drowned_warnings(tensors: TensorSet, fit: Fit, unit: float) -> list[str]:
@@ -115,8 +113,12 @@ def drowned_warnings(tensors: TensorSet, fit: Fit, unit: float) -> list[str]:
 
 
 def looks_like_white_noise(tensors: TensorSet, fit: Fit) -> bool:
-    """Whether what a fit leaves is spread over all entries; a wrong model leaves a few errors."""
+    """Whether what a fit leaves is likelier normal than Cauchy; a wrong model leaves few errors."""
     if tensors.white_level is None or fit.observation.count < _LEAST_TESTED:
         return False
-    scores = np.abs(fit.iterate.residuals()) / np.sqrt(1 - fit.posterior.leverages.clip(max=0.99))
-    return bool(np.median(scores) > 0.4 * np.sqrt(np.mean(scores**2)) and scores.max() < 4.5)
+    # Each datum is set against what the others predict, once the fit has taken its last step.
+    scores = np.abs(fit.posterior.settled) / np.sqrt((1 - fit.posterior.leverages).clip(EXACT))
+    middle = np.median(scores)
+    normal = -np.log(2 * np.pi * np.e * np.mean(scores**2)) / 2
+    cauchy = -np.mean(np.log(np.pi * (middle + scores**2 / middle)))
+    return bool(normal > cauchy and scores.max() < CERTAIN)

@@ -15,10 +15,13 @@ from faberlens.conformal.ellipse import equivalent_ellipse
 from faberlens.recovery.data import MAX_ORDER, Data, TensorSet
 from faberlens.recovery.diagnosis import misfit_of_one
 from faberlens.recovery.fitting.configuration import sigma_of
+from faberlens.recovery.fitting.fit import FIRST_TOLERANCE
+from faberlens.recovery.fitting.selection import MODEL_ERROR
 from faberlens.recovery.fitting.starts import Start, as_inclusion_count
 from faberlens.recovery.formulas import conformal
 from faberlens.recovery.formulas.conformal import Series
 from faberlens.recovery.formulas.perturbation import FORMULAS, Perturbation, perturbation
+from faberlens.recovery.noise.components import EXACT
 from faberlens.recovery.result import Recovery
 from faberlens.recovery.tensor_search import TensorSearch, may_hold_several
 from faberlens.tensors import GPTs, to_complex
@@ -27,9 +30,6 @@ PAPER_METHODS = ("disk", "ellipse", "conformal")
 _FITS = ("refine", "auto")
 METHODS = (*PAPER_METHODS, "exact", *_FITS)
 MAX_FREQUENCIES = 200
-_POOR_MISFIT = 0.3
-_PROMISING_MISFIT = 1e-3  # the coarse solve of a formula's curve may err by this much
-_PERFECT_MISFIT = 1e-8  # no fit does better
 _Formula = tuple[Series | Perturbation, float]  # a shape, and the contrast that gave it
 
 
@@ -143,7 +143,7 @@ def recover(
         if method == "auto" and is_plain and (count or 1) == 1 and not spectrum.is_noisy:
             exact = None if data.objection else _promising_formula(spectrum)
             closed = exact and _from_formula(spectrum, exact, method, notes)
-        if closed and closed.misfit <= _PERFECT_MISFIT:
+        if closed and closed.misfit <= EXACT:
             return closed
         fitted = TensorSearch(spectrum, count, start).result(method, noise is None, notes)
         is_beaten = closed and closed.misfit < fitted.misfit and not fitted.warnings
@@ -223,7 +223,7 @@ def _promising_formula(tensors: TensorSet) -> _Formula | None:
         return None
     outline = shape.outline()
     rough = misfit_of_one(tensors, outline, contrast, True) if outline.is_valid else 1
-    return (shape, contrast) if rough < _PROMISING_MISFIT else None
+    return (shape, contrast) if rough < MODEL_ERROR else None
 
 
 def _from_formula(tensors: TensorSet, found: _Formula, method: str, notes: list[str]) -> Recovery:
@@ -232,7 +232,7 @@ def _from_formula(tensors: TensorSet, found: _Formula, method: str, notes: list[
     curve = shape.outline().curve(data.centre, data.unit)
     if not curve.is_simple:
         misfit, notes = math.inf, [*notes, "the recovered curve crosses itself"]
-    elif (misfit := misfit_of_one(tensors, shape.outline(), contrast, False)) > _POOR_MISFIT:
+    elif (misfit := misfit_of_one(tensors, shape.outline(), contrast, False)) > FIRST_TOLERANCE:
         notes = [*notes, f"the curve explains the data poorly: the misfit is {misfit:.2g}"]
     sigma = tensors.sigmas[0].real if tensors.sigmas else sigma_of(contrast)
     fields = curve, sigma, method, misfit, tuple(notes), tensors.white_level

@@ -8,11 +8,11 @@ import numpy as np
 
 from faberlens._types import Array, RealArray
 from faberlens.forward.sensitivity.fields import packed, packed_congruence, unpacked, upper_triangle
-from faberlens.recovery.noise import DECISIVE, ROUNDING
+from faberlens.recovery.noise.components import DECISIVE, EXACT, ROUNDING
 from faberlens.tensors import GPTs, frame_change, mode_sizes, to_complex, to_matrix
 
+_STEP = math.sqrt(12)  # the last place kept of a number, in deviations of its rounding error
 _MOST_DIGITS = 12  # with more, a number cannot be told from one that was never rounded
-_NEGLIGIBLE = 1e-9  # a relative asymmetry that a solver may leave
 _HUGE = 1e60  # changes of frame are cut off here, so that their fourth powers stay finite
 
 
@@ -99,11 +99,11 @@ class NoisyTensors(NamedTuple):
         """The white noise that the asymmetry shows, unless relative noise is far likelier."""
         rows, columns, factors = upper_triangle(2 * self.source.order)
         asymmetry = (self.source.local - self.source.local.T)[rows, columns][rows < columns]
-        pattern, parts = (profile * factors)[rows < columns], asymmetry.itemsize // 8
+        pattern, parts = (profile * factors)[rows < columns], 1 + np.iscomplexobj(asymmetry)
         # An entry of the real matrix has half the level, and a difference of two √2 times that.
         factor = math.sqrt(2 / parts / len(pattern))
         white, relative = (factor * math.hypot(*abs(x)) for x in (asymmetry, asymmetry / pattern))
-        if relative <= _NEGLIGIBLE:
+        if relative <= EXACT:
             slight = self.slight._replace(spread=(ROUNDING + relative) * profile)
             return self._replace(slight=slight)
         if parts * np.log(white / relative / pattern).sum() > DECISIVE:
@@ -152,7 +152,7 @@ def _rounding(tensors: GPTs, matrix: RealArray) -> Errors | None:
     of_matrix = _rounding_steps(matrix, np.abs(matrix))
     # Sums of rounded numbers look rounded too, but to more digits.
     if of_matrix is not None and (steps is None or of_matrix.max() >= steps.max()):
-        return Errors(tensors.centre, tensors.unit, packed(of_matrix) / math.sqrt(12))
+        return Errors(tensors.centre, tensors.unit, packed(of_matrix) / _STEP)
     if steps is None:
         return None
     # Each rounded number stands twice in N1 or N2, and in two entries of the real matrix.
@@ -160,7 +160,7 @@ def _rounding(tensors: GPTs, matrix: RealArray) -> Errors | None:
     each, columns = np.arange(len(m)), []
     for part, (first, second) in enumerate([(1, 0), (0, 1), (1j, 0), (0, 1j)]):
         errors = np.zeros((2, len(m), *n1.shape), complex)
-        sizes = steps[part, m, n] / math.sqrt(12)
+        sizes = steps[part, m, n] / _STEP
         errors[:, each, n, m] = np.outer([first, np.conj(second)], sizes)
         errors[:, each, m, n] = np.outer([first, second], sizes)
         columns.append(packed(to_matrix(*errors).transpose(1, 2, 0)))
@@ -176,18 +176,18 @@ def _rounding_steps(values: RealArray, magnitudes: RealArray) -> RealArray | Non
     roundings = float(f"{first:.{_MOST_DIGITS}g}"), single.item(0)
     if min(abs(first - each) for each in roundings) > blur.flat[0]:
         return None
-    telling = np.abs(values) > blur * 10.0 ** (_MOST_DIGITS + 1)
+    decades = 10.0 ** -np.arange(_MOST_DIGITS + 2)
+    telling = np.abs(values) * decades[-1] > blur
     if not telling.any():
         return None
-    with np.errstate(divide="ignore"):
-        leading = 10 ** np.floor(np.log10(np.abs(values)) + 1e-14)
-    places = leading[telling] * 10.0 ** -np.arange(_MOST_DIGITS)[:, None]
+    leading = 10 ** np.floor(np.log10(np.abs(values) + 4 * blur))
+    places = leading[telling] * decades[:_MOST_DIGITS, None]
     is_whole = abs(np.round(values[telling] / places) * places - values[telling]) <= blur[telling]
     if is_whole.any(axis=0).all():
         digits = is_whole.argmax(axis=0)
         if not digits.any():  # numbers of one digit were made up, not rounded
             return None
         last_decimal = places[digits, np.arange(len(digits))].min()
-        return np.maximum(leading * 10.0 ** -digits.max(), last_decimal)
+        return np.maximum(leading * decades[digits.max()], last_decimal)
     is_single = (np.abs(single - values) <= blur).all()
     return np.spacing(np.abs(single)).astype(float) if is_single else None

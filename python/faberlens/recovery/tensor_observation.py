@@ -7,14 +7,19 @@ import numpy as np
 from faberlens import _core
 from faberlens._types import ComplexArray, RealArray
 from faberlens.forward.sensitivity.fields import packed, packed_congruence, upper_triangle
-from faberlens.recovery.data import TensorSet
+from faberlens.recovery.data import MAX_FITTED_ORDER, TensorSet
 from faberlens.recovery.fitting.observation import Linearization
-from faberlens.recovery.noise import SIGNIFICANT, Whitening, model_errors
+from faberlens.recovery.noise.components import SIGNIFICANT
+from faberlens.recovery.noise.whitening import log_determinant, model_errors, whitening
 
-MAX_FITTED_ORDER = 16  # higher ones add little for their cost
 _RESONANCES = 0.25  # the |λ| up to which a compact shape has them
 _MOST_AMPLIFICATION = 100.0  # of the model's error near one
 MARGIN = 1.5  # the frame's radius over the reach of the tensors
+
+
+def unknowns(order: int) -> int:
+    """The number of independent entries in symmetric tensors of this order."""
+    return order * (2 * order + 1)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -104,9 +109,9 @@ class TensorObservation:
     def adapted(self, tolerance: float, responses: RealArray, fitted: float) -> "TensorObservation":
         """The same data, whitened for their noise and a model error of this relative size."""
         deviations = np.hypot(model_errors(self.sizes, tolerance), self.slight)
-        factors, diagonals = 1 / deviations[:, None, :, None], 1 / deviations
+        factors, determinant = 1 / deviations[:, None, :, None], 2 * np.log(deviations).sum()
         if any(each.size for each in self.columns):
-            factors = np.array([[i.factor] for i in map(Whitening.of, deviations, self.columns)])
-            diagonals = np.abs(factors.diagonal(0, 2, 3))
-        determinant = -2 * self.target.shape[1] * float(np.log(diagonals).sum())
-        return dataclasses.replace(self, factors=factors, log_determinant=determinant)
+            factors = np.array(list(map(whitening, deviations, self.columns)))[:, None]
+            determinant = log_determinant(factors)
+        parts = self.target.shape[1]
+        return dataclasses.replace(self, factors=factors, log_determinant=parts * determinant)

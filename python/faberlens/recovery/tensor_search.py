@@ -10,24 +10,30 @@ from scipy.linalg import block_diag
 
 from faberlens._types import RealArray
 from faberlens.recovery import diagnosis
-from faberlens.recovery.data import TensorSet, ellipse_skew
-from faberlens.recovery.diagnosis import MODEL_ERROR, is_explained, looks_like_white_noise
-from faberlens.recovery.fitting.annealing import settled
+from faberlens.recovery.data import MAX_FITTED_ORDER, TensorSet, ellipse_skew
+from faberlens.recovery.diagnosis import is_explained, looks_like_white_noise
 from faberlens.recovery.fitting.configuration import Configuration, Interface, Material
 from faberlens.recovery.fitting.fit import FIRST_TOLERANCE, SKETCH_TOLERANCE, Fit, logger
 from faberlens.recovery.fitting.options import Options
 from faberlens.recovery.fitting.outline import Outline
 from faberlens.recovery.fitting.prior import Prior
-from faberlens.recovery.fitting.selection import explains_data, follow, polish, rank, select
+from faberlens.recovery.fitting.selection import (
+    MODEL_ERROR,
+    explains_data,
+    follow,
+    polish,
+    rank,
+    select,
+)
 from faberlens.recovery.fitting.starts import Start, configuration_of
 from faberlens.recovery.fitting.summary import recovery_of
-from faberlens.recovery.noise import DECISIVE, Component, Noise, Whitening, model_errors
+from faberlens.recovery.noise.components import DECISIVE, Component, Noise
+from faberlens.recovery.noise.whitening import log_determinant, model_errors, whitening
 from faberlens.recovery.result import Recovery
 from faberlens.recovery.tensor_noise import NoisyTensors
-from faberlens.recovery.tensor_observation import MARGIN, TensorObservation
+from faberlens.recovery.tensor_observation import MARGIN, TensorObservation, unknowns
 
 _SHIELDING = 8  # an outline inside another leaves a mark so much smaller than one in the open
-_MOST_INFERRED = 1100  # data, those of complex tensors of order 16; the work grows as the cube
 
 
 def may_hold_several(tensors: TensorSet, count: int | None) -> bool:
@@ -88,24 +94,22 @@ class TensorSearch:
 
     def _selected(self, infer_noise: bool) -> tuple[TensorSet, Fit]:
         """The fit of the best kind, to the tensors as they are or with a guess at their noise."""
-        options, followed, guesses = self._options, self._followed, []
+        options, followed = self._options, self._followed
         if infer_noise and followed and not _looks_exact(followed):
-            guess, evidence = self._likeliest_noise(self._tensors, followed)
+            guess = self._likeliest_noise(self._tensors, followed)[0]
             if guess is not None and guess.white_level is not None:
                 noisy, fit = self._with_noise(followed, guess)
                 if is_explained(noisy, fit) and looks_like_white_noise(noisy, fit):
                     return noisy, select(fit.observation, options, fit)
-            guesses.append((followed, guess, evidence))
         fit = select(self._observation, options, followed)
         if infer_noise and not _looks_exact(fit):
-            fit = settled(fit)
-            guesses.append((fit, *self._likeliest_noise(self._tensors, fit)))
-            for exact, guess, evidence in guesses:
-                # The linearised evidence is rough, so it is given one unit of grace for each datum.
-                if guess is not None and evidence + fit.observation.count > fit.log_evidence:
-                    noisy, other = self._with_noise(exact, guess)
-                    if rank(other, options) > rank(fit, options):
-                        return noisy, select(other.observation, options, other)
+            fit = fit.descended()
+            guess, evidence = self._likeliest_noise(self._tensors, fit)
+            # The linearised evidence is rough, so it is given one unit of grace for each datum.
+            if guess is not None and evidence + fit.observation.count > fit.log_evidence:
+                noisy, other = self._with_noise(fit, guess)
+                if rank(other, options) > rank(fit, options):
+                    return noisy, select(other.observation, options, other)
         return self._tensors, fit
 
     def _with_noise(self, fit: Fit, noisy: TensorSet) -> tuple[TensorSet, Fit]:
@@ -117,7 +121,7 @@ class TensorSearch:
             noisy = (self._likeliest_noise(noisy, fit)[0] or noisy) if is_revised else noisy
             logger.info("trying noise of white level %s", noisy.white_level)
             observation = TensorObservation.of(noisy, self.centre, self.unit)
-            fit = settled(follow(observation, self._options, start, FIRST_TOLERANCE))
+            fit = follow(observation, self._options, start, FIRST_TOLERANCE).descended()
         return noisy, fit
 
     def _likeliest_noise(self, tensors: TensorSet, fit: Fit) -> tuple[TensorSet | None, float]:
@@ -128,7 +132,8 @@ class TensorSearch:
         evidence is returned too. All frequencies share one level.
         """
         observation = cast("TensorObservation", fit.observation)
-        if (size := observation.target.size) > _MOST_INFERRED:
+        # The work grows as the cube, so there may be no more data than one complex tensor has.
+        if (size := observation.target.size) > 2 * unknowns(MAX_FITTED_ORDER):
             return None, -math.inf
 
         def stacked(blocks: Iterable[RealArray]) -> RealArray:
@@ -144,15 +149,15 @@ class TensorSearch:
         unwhiten = np.linalg.inv(observation.whiten(np.eye(size)))
         slight = stacked(map(np.diag, observation.slight))
         floors = np.hypot(model_error(self._options.finest), slight).diagonal()
-        whiten = Whitening.of(floors, unwhiten @ slopes)
-        errors = whiten(unwhiten @ mean)
+        whiten = whitening(floors, unwhiten @ slopes)
+        errors = whiten @ (unwhiten @ mean)
 
         def likeliest(columns: RealArray) -> tuple[float, float]:
             """The likeliest factor on these columns of errors, and its log evidence."""
-            axes, gains, _ = np.linalg.svd(whiten(columns), full_matrices=False)
+            axes, gains, _ = np.linalg.svd(whiten @ columns, full_matrices=False)
             components = {"rest": Component.known(np.ones(size), 1), "level": Component(gains, 1)}
             noise = Noise(components).scanned(rotated := errors @ axes).learnt(rotated)
-            evidence = noise.log_evidence(rotated) - whiten.log_determinant / 2
+            evidence = noise.log_evidence(rotated) - log_determinant(whiten) / 2
             return noise.deviations["level"], evidence
 
         best, most, frame = None, -math.inf, (self.centre, self.unit, observation.basis)

@@ -10,10 +10,10 @@ from faberlens._checks import as_order, warn_accuracy
 from faberlens._types import Point
 from faberlens.measurements.multistatic.series import SeriesSearch, manageable
 from faberlens.measurements.multistatic.survey import Survey, as_centre
+from faberlens.recovery.data import MAX_FITTED_ORDER
 from faberlens.tensors import GPTs, mode_sizes
 
-_MAX_ORDER = 16
-_MAX_CHOSEN_ORDER = 12
+MAX_CHOSEN_ORDER = 12
 
 
 def estimate(
@@ -78,7 +78,7 @@ def estimate(
     >>> print(tensors.matrix.diagonal().round(4))
     [3.1416 3.1416 6.2832 6.2832]
     """
-    least_order = 2 if order is None else as_order(order, _MAX_ORDER)
+    least_order = 2 if order is None else as_order(order, MAX_FITTED_ORDER)
     survey, guess = Survey.of(voltages, sources, receivers, least_order), as_centre(centre)
     with one_blas_thread():
         survey = manageable(survey, guess)
@@ -87,7 +87,7 @@ def estimate(
         series = search.fit(middle, least_order)
     posterior = series.posterior
     if order is None:
-        order = min(posterior.supported_order(), _MAX_CHOSEN_ORDER)
+        order = min(posterior.supported_order(), MAX_CHOSEN_ORDER)
     tensors = posterior.tensors(middle, survey.clearance(middle), order, survey.scale)
     # No passive inclusion of capacity γ has |N2[1,1]| above 4πγ².
     if mode_sizes(tensors.local)[0] > 4 * np.pi and not np.iscomplexobj(survey.voltages):
@@ -95,15 +95,14 @@ def estimate(
             "the voltages need an inclusion that reaches past the nearest sensor: a sensor is "
             "inside the inclusion, or the voltages are not the changes due to unit sources"
         )
-    if posterior.visible_order() == 0:
+    if series.errors and series.errors.warnings:
+        warn_accuracy(*series.errors.warnings)
+    elif posterior.visible_order() == 0:
         warn_accuracy("no inclusion stands out of the noise; the tensors are no better than 0")
-    elif series.reach > 0.99 and tensors.order > 1:
+    elif series.reach == 1 and tensors.order > 1:
         warn_accuracy(
             "the inclusion may reach as far from its centre as the nearest sensor, where its "
             f"series diverges; the estimated error, {tensors.error:.1e}, may be too hopeful. "
             "multistatic.recover allows for close sensors"
         )
-    elif series.errors is not None:
-        for message in series.errors.warnings:
-            warn_accuracy(message)
     return tensors

@@ -1,17 +1,20 @@
 """Multistatic readings as an observation of the fit, in a few functions that suit the sensors."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from faberlens._types import ComplexArray, RealArray
-from faberlens.forward.sensitivity.fields import packed, unpacked
+from faberlens.forward.sensitivity.fields import packed, packed_congruence, upper_triangle
 from faberlens.measurements.multistatic.simulation import source_traces
+from faberlens.measurements.multistatic.survey import Survey
 from faberlens.measurements.regression import MatrixPosterior, Regression
 from faberlens.recovery.fitting.observation import Linearization
-from faberlens.recovery.noise import Whitening, model_errors
+from faberlens.recovery.noise.whitening import log_determinant, model_errors, whitening
+from faberlens.recovery.tensor_observation import unknowns
 
 _FAINT = 0.1  # deviations of the noise: a combination with less signal to expect is left out
 _RANK = 1e-10  # of the largest singular value: a weaker combination is lost to rounding
@@ -32,20 +35,20 @@ class Basis(NamedTuple):
 
     @classmethod
     def of(
-        cls, sensors: ComplexArray, points: ComplexArray, weights: RealArray, most: int
+        cls, sensors: ComplexArray, points: ComplexArray, weights: RealArray | float, most: int
     ) -> "Basis":
         """The combinations of the sensors' fields that are strongest at the points, by an SVD."""
         fields = 1 / (2 * np.pi * (points[:, None] - sensors))
         # Each point counts alike, or those beside a sensor would take all the functions.
-        weights = (weights / np.linalg.norm(fields, axis=1))[:, None]
-        table = np.vstack([weights * fields.real, weights * fields.imag])
+        scales = (weights / np.linalg.norm(fields, axis=1))[:, None]
+        table = np.vstack([scales * fields.real, scales * fields.imag])
         axes, strengths, mixtures = linalg.svd(table, full_matrices=False)
         size = min(most, int((strengths > _RANK * strengths[0]).sum())) // 2 * 2
         # Far fewer poles than sensors span these functions, and make them cheap to evaluate.
         count = _POLES_PER_FUNCTION * most
         poles = linalg.qr(mixtures[:count], mode="r", pivoting=True)[1][:count]
-        coefficients = np.linalg.lstsq(table[:, poles], axes[:, :size], rcond=1e-3 * _RANK)[0]
-        gradients = weights**2 * (fields[:, poles] @ coefficients)
+        coefficients = np.linalg.lstsq(table[:, poles], axes[:, :size])[0]
+        gradients = scales**2 * (fields[:, poles] @ coefficients)
         return cls(sensors[poles], coefficients, strengths[:size] / strengths[0], points, gradients)
 
     def combined(self, mixing: RealArray) -> "Basis":
@@ -69,19 +72,6 @@ class Basis(NamedTuple):
         return np.stack([rows.real, slopes.real, -slopes.imag])
 
 
-class Obstacles(NamedTuple):
-    """Outlines keep clear of the sensors, and on one side of a line of them."""
-
-    sensors: ComplexArray
-    side: complex | None  # the unit normal of that line
-
-    def room(self, points: ComplexArray) -> RealArray:
-        """The distance of each point from the nearest sensor, or its signed one from the line."""
-        if self.side is None:
-            return np.abs(points[:, None] - self.sensors).min(axis=1)
-        return ((points - self.sensors[0]) / self.side).real
-
-
 @dataclasses.dataclass(frozen=True)
 class MultistaticObservation:
     """The responses in the eigenbasis of their estimate, as the readings measure them.
@@ -92,7 +82,7 @@ class MultistaticObservation:
     """
 
     basis: Basis
-    obstacles: Obstacles
+    room: Callable[[ComplexArray], RealArray]
     sizes: RealArray
     measured: RealArray  # on the packed responses, then the data's one or two parts; white noise
     whitened: RealArray
@@ -101,27 +91,22 @@ class MultistaticObservation:
 
     @classmethod
     def of(
-        cls,
-        basis: Basis,
-        obstacles: Obstacles,
-        regression: Regression,
-        posterior: MatrixPosterior,
-        scale: float,
+        cls, basis: Basis, survey: Survey, regression: Regression, posterior: MatrixPosterior
     ) -> "MultistaticObservation":
         """The regression's readings, without the functions and combinations that noise drowns."""
         design, data = regression.design / posterior.white, regression.data / posterior.white
-        rows, columns = np.tril_indices(len(posterior.matrix))
+        columns = upper_triangle(len(posterior.matrix))[1]
         visible = np.linalg.norm(design, axis=0) * posterior.prior > _FAINT
-        size = max(rows[visible].max(initial=0) + 1, 4)
-        kept = rows < size
+        size = max(columns[visible].max(initial=0) + 1, 4)
+        kept = columns < size
         axes, signals, _ = linalg.svd((design * posterior.prior)[:, kept], full_matrices=False)
-        axes = axes[:, : max(np.count_nonzero(signals > _FAINT), 10)]
-        estimate = scale * posterior.matrix[:size, :size]
+        axes = axes[:, : max(np.count_nonzero(signals > _FAINT), unknowns(2))]
+        estimate = survey.scale * posterior.matrix[:size, :size]
         vectors, sizes, _ = np.linalg.svd(estimate.view(float), full_matrices=False)
-        units = unpacked(np.eye(kept.sum())).transpose(2, 0, 1)
-        entries = (vectors @ units @ vectors.T)[:, rows[kept], columns[kept]]
-        measured = np.column_stack([axes.T @ design[:, kept] @ entries.T / scale, axes.T @ data])
-        return cls(basis.combined(vectors), obstacles, sizes, measured, measured, data.shape[1])
+        measured = np.hstack(
+            [axes.T @ design[:, kept] @ packed_congruence(vectors) / survey.scale, axes.T @ data]
+        )
+        return cls(basis.combined(vectors), survey.room, sizes, measured, measured, data.shape[1])
 
     @property
     def count(self) -> int:
@@ -129,9 +114,6 @@ class MultistaticObservation:
 
     def traces(self, points: ComplexArray, normals: ComplexArray) -> tuple[RealArray, RealArray]:
         return self.basis.traces(points, normals)
-
-    def room(self, points: ComplexArray) -> RealArray:
-        return self.obstacles.room(points)
 
     def residuals(self, responses: RealArray) -> RealArray:
         layers = packed(responses.reshape(-1, len(self.sizes), len(self.sizes)).T)
@@ -150,6 +132,6 @@ class MultistaticObservation:
     ) -> "MultistaticObservation":
         """The same data, whitened for a model error of this relative size too."""
         spread = self.measured[:, : -self.parts] * model_errors(self.sizes, tolerance)
-        whiten = Whitening.of(np.ones(len(spread)), spread)
-        whitened, determinant = whiten(self.measured), self.parts * whiten.log_determinant
+        whiten = whitening(np.ones(len(spread)), spread)
+        whitened, determinant = whiten @ self.measured, self.parts * log_determinant(whiten)
         return dataclasses.replace(self, whitened=whitened, log_determinant=determinant)

@@ -4,38 +4,37 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from faberlens._blas import one_blas_thread
-from faberlens._checks import as_sigma
 from faberlens._types import Array, ComplexArray, Point, RealArray
-from faberlens.measurements.multistatic.observation import Basis, MultistaticObservation, Obstacles
+from faberlens.measurements.multistatic.estimation import MAX_CHOSEN_ORDER
+from faberlens.measurements.multistatic.observation import Basis, MultistaticObservation
 from faberlens.measurements.multistatic.reduction import reduced
-from faberlens.measurements.multistatic.sensor_errors import SensorErrors, calibrate
+from faberlens.measurements.multistatic.sensor_errors import calibrate
 from faberlens.measurements.multistatic.series import SeriesSearch, manageable
 from faberlens.measurements.multistatic.simulation import sensors_inside
 from faberlens.measurements.multistatic.survey import Survey, as_centre
+from faberlens.measurements.readings import as_conductivity
 from faberlens.measurements.regression import MatrixPosterior, Regression
-from faberlens.recovery.diagnosis import MODEL_ERROR
+from faberlens.recovery.diagnosis import UNEXPLAINED
 from faberlens.recovery.fitting.configuration import Configuration, contrast_of
 from faberlens.recovery.fitting.fit import FIRST_TOLERANCE, Fit
 from faberlens.recovery.fitting.options import Options
-from faberlens.recovery.fitting.scan import disk_grid
-from faberlens.recovery.fitting.selection import explains_data, polish, search, select
+from faberlens.recovery.fitting.posterior import PRIOR_DEVIATION
+from faberlens.recovery.fitting.scan import STEPS, disk_grid
+from faberlens.recovery.fitting.selection import MODEL_ERROR, explains_data, polish, search, select
 from faberlens.recovery.fitting.starts import Start, as_inclusion_count, as_start, configuration_of
 from faberlens.recovery.fitting.summary import recovery_of
 from faberlens.recovery.result import Recovery
 
 _MARGIN = 2.0  # the frame's radius over the reach of the series, where that leaves out the sensors
-_GRID_STEPS = 12  # along the frame's radius
-_SEARCH_FUNCTIONS = 24  # over the whole frame; they hold what tensors of order 12 would
 _FINAL_FUNCTIONS = 36  # about the outlines found; the work grows as the sixth power
-_DECAYS = 0, 0.5, 1, 2  # a response falls as one of these powers of its function's strength
-_SWELLING = 0.15  # of an outline's size: how far it may still move once it has been found
 _ELSEWHERE = 0.03  # the weight that the rest of the frame keeps, so that a missed inclusion shows
+_DROWNED = "no inclusion stands out of the noise; the outline is mostly a guess"
 
 
 def recover(
@@ -104,48 +103,37 @@ def recover(
     """
     count = as_inclusion_count(inclusions)
     survey, guess = Survey.of(voltages, sources, receivers, 2), as_centre(centre)
-    is_complex = np.iscomplexobj(survey.voltages)
-    sigma = None if sigma is None else _as_conductivity(sigma, is_complex)
-    sensors = survey.sensors
+    sigma, sensors = as_conductivity(sigma, np.iscomplexobj(survey.voltages)), survey.sensors
     if start is not None and any(len(sensors_inside(c, sensors)) for c, _ in as_start(start)):
         raise ValueError("a curve of start touches or surrounds a sensor")
     with one_blas_thread():
-        survey = manageable(survey, guess)
-        middle, unit, obstacles = _frame(survey, guess)
-        survey = survey._replace(sensors=obstacles.sensors)
-        room = obstacles.room(grid := disk_grid(_GRID_STEPS))
-        grid = grid[room >= min(1 / _GRID_STEPS, float(np.median(room)))]
-        seen = _observe(survey, obstacles, grid, np.ones(len(grid)), _SEARCH_FUNCTIONS)
-        options = _options(seen.posterior.matrix, sigma, count)
-        first = configuration_of(start, seen.observation, middle, unit, options)
-        fit = search(seen.observation, options, first, FIRST_TOLERANCE)
-        if len(seen.observation.sizes) == len(seen.posterior.matrix):  # no function drowned
-            region = _region_about(fit.configuration, grid, obstacles)
-            seen = _observe(survey, obstacles, *region, _FINAL_FUNCTIONS)
-            fit = search(seen.observation, options, fit.configuration, FIRST_TOLERANCE)
+        middle, unit, survey = _frame(manageable(survey, guess), guess)
+        room = survey.room(grid := disk_grid(STEPS))
+        grid = grid[room >= min(1 / STEPS, float(np.median(room)))]
+        observation, posterior, warnings = _observe(survey, grid, 1, 2 * MAX_CHOSEN_ORDER)
+        options = _options(posterior.matrix, sigma, count)
+        first = configuration_of(start, observation, middle, unit, options)
+        fit = search(observation, options, first, FIRST_TOLERANCE)
+        if len(observation.sizes) == len(posterior.matrix):  # no function drowned
+            region = _region_about(fit.configuration, grid, survey)
+            observation, posterior, warnings = _observe(survey, *region, _FINAL_FUNCTIONS)
+            fit = search(observation, options, fit.configuration, FIRST_TOLERANCE)
         if options.count is None and explains_data(fit, MODEL_ERROR):
             # Within the noise, one outline over two neighbours can pass for an explanation.
             closely = dataclasses.replace(options, thorough=True, halving=True)
             fit = select(fit.observation, closely, fit)
         fit = polish(fit, options)
-        warnings, drowned = _fit_warnings(fit, seen)
+        drowned = [] if posterior.visible_order() else [_DROWNED]
+        if not (drowned or explains_data(fit, MODEL_ERROR)):
+            warnings.append(
+                f"{UNEXPLAINED}, or the voltages are not the changes due to unit sources"
+            )
+        curves = (each.outline.curve(middle, unit) for each in fit.configuration)
+        if any(len(sensors_inside(each, sensors)) for each in curves):
+            warnings.insert(0, "an outline surrounds a sensor, where the model does not hold")
         result = recovery_of(fit, (middle, unit), sigma, True, warnings, drowned)
-        if any(len(sensors_inside(each.curve, sensors)) for each in result.inclusions):
-            note = "an outline surrounds a sensor, where the model does not hold"
-            result = dataclasses.replace(result, warnings=(note, *result.warnings))
-        misfit = _misfit(survey, seen.observation.basis, fit)
-        return dataclasses.replace(result, misfit=misfit, noise=seen.posterior.white * survey.scale)
-
-
-def _as_conductivity(value: complex, is_complex: bool) -> complex:
-    """The user's conductivity, checked against the kind of the voltages."""
-    sigma = as_sigma(value)
-    if isinstance(sigma, complex) != is_complex:
-        kind = "complex" if is_complex else "real"
-        raise ValueError(f"these are the voltages of a {kind} sigma, not of {sigma:g}")
-    if not is_complex and (sigma.real < 0 or sigma == 1):
-        raise ValueError(f"recovery needs a real sigma from 0 to inf, and not 1, but it is {sigma}")
-    return sigma
+        misfit = _misfit(survey, observation.basis, fit)
+        return dataclasses.replace(result, misfit=misfit, noise=posterior.white * survey.scale)
 
 
 def _options(responses: Array, sigma: complex | None, count: int | None) -> Options:
@@ -159,8 +147,8 @@ def _options(responses: Array, sigma: complex | None, count: int | None) -> Opti
     return Options(count, spectrum=(response / abs(response),))
 
 
-def _frame(survey: Survey, guess: complex | None) -> tuple[complex, float, Obstacles]:
-    """The centre and radius of a disk that holds the inclusions, and the sensors in that frame."""
+def _frame(survey: Survey, guess: complex | None) -> tuple[complex, float, Survey]:
+    """The centre and radius of a disk that holds the inclusions, and the survey in that frame."""
     series = SeriesSearch(survey)
     found = centre = series.find_centre(guess)
     unit, reach = survey.clearance(centre), _MARGIN * series.short_fit(centre).reach
@@ -178,45 +166,39 @@ def _frame(survey: Survey, guess: complex | None) -> tuple[complex, float, Obsta
         across = ((found if guess is None else guess) - survey.sensors[0]) / side
         if not (side := side * 1j * np.sign(across.imag)):
             raise ValueError("centre is on the sensors' line; give a place on the inclusion's side")
-    return centre, unit, Obstacles((survey.sensors - centre) / unit, side)
+    return centre, unit, survey._replace(sensors=(survey.sensors - centre) / unit, side=side)
 
 
 def _region_about(
-    configuration: Configuration, grid: ComplexArray, obstacles: Obstacles
+    configuration: Configuration, grid: ComplexArray, survey: Survey
 ) -> tuple[ComplexArray, RealArray]:
     """Points just outside the outlines, and the grid; with their weights."""
     parts = []
     for each in configuration:
-        z, velocity = (each.outline.sample(128, derivative) for derivative in (0, 1))
-        outwards = np.minimum(_SWELLING * each.prior.size, obstacles.room(z) / 3)
+        z, velocity = (each.outline.sample(None, derivative) for derivative in (0, 1))
+        outwards = np.minimum(PRIOR_DEVIATION * each.prior.size, survey.room(z) / 3)
         parts.append(z - 1j * outwards * velocity / np.abs(velocity))
     near = np.concatenate(parts)
     return np.append(near, grid), np.append(np.ones(len(near)), np.full(len(grid), _ELSEWHERE))
 
 
-class _Observed(NamedTuple):
-    """The readings as an observation, and what was learnt of them on the way."""
-
-    observation: MultistaticObservation
-    posterior: MatrixPosterior  # of the responses, with no shape assumed
-    calibration: SensorErrors | None
-
-
 def _observe(
-    survey: Survey, obstacles: Obstacles, points: ComplexArray, weights: RealArray, functions: int
-) -> _Observed:
-    """The readings as an observation in a basis that suits inclusions near these points."""
+    survey: Survey, points: ComplexArray, weights: RealArray | float, functions: int
+) -> tuple[MultistaticObservation, MatrixPosterior, list[str]]:
+    """The readings as an observation in a basis that suits inclusions near these points.
+
+    With it come the responses as they seem with no shape assumed, and warnings about the sensors.
+    """
     basis = Basis.of(survey.sensors, points, weights, functions)
-    priors = [basis.strengths**decay for decay in _DECAYS]
 
     def likeliest(regression: Regression) -> tuple[MatrixPosterior, RealArray]:
-        """Steeper priors are tried for as long as they gain."""
-        best = regression.solve_scaled(priors[0]), priors[0]
-        for scales in priors[1:]:
-            if (trial := regression.solve_scaled(scales)).log_evidence < best[0].log_evidence:
-                break
+        """A response falls as a power of its function's strength, which rises while that gains."""
+        best = regression.solve_scaled(scales := basis.strengths**0), scales
+        while True:
+            trial = regression.solve_scaled(scales := scales * np.sqrt(basis.strengths))
+            if not trial.log_evidence > best[0].log_evidence + 1:
+                return best
             best = trial, scales
-        return best
 
     rows = basis.expand(survey.sensors)[0]
     regression = reduced(survey.voltages, rows[survey.sources], rows[survey.receivers]).regression()
@@ -225,22 +207,8 @@ def _observe(
     length = float(np.abs(survey.sensors).min().clip(1))
     if calibration := calibrate(survey, basis.expand, length, posterior, solve):
         regression, posterior = calibration.regression, likeliest(calibration.regression)[0]
-    observation = MultistaticObservation.of(basis, obstacles, regression, posterior, survey.scale)
-    return _Observed(observation, posterior, calibration)
-
-
-def _fit_warnings(fit: Fit, seen: _Observed) -> tuple[list[str], list[str]]:
-    """What is wrong with the readings or the fit, and whether noise drowns them."""
-    notes = [*seen.calibration.warnings] if seen.calibration else []
-    if seen.posterior.visible_order() == 0:
-        return notes, ["no inclusion stands out of the noise; the outline is mostly a guess"]
-    if not explains_data(fit, MODEL_ERROR):
-        notes.append(
-            "no single inclusion explains the data, nor do the outlines found: there may be more "
-            "of them, a very jagged edge or another conductivity, or the voltages are not the "
-            "changes due to unit sources"
-        )
-    return notes, []
+    observation = MultistaticObservation.of(basis, survey, regression, posterior)
+    return observation, posterior, calibration.warnings if calibration else []
 
 
 def _misfit(survey: Survey, basis: Basis, fit: Fit) -> float:

@@ -4,17 +4,15 @@ The readings are left @ X @ right.T, where `left` and `right` hold a row for eac
 receiver, plus what the errors of the sensors add to first order.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from faberlens._types import Array, Mask, RealArray
-from faberlens.measurements.regression import Regression, symmetric_design, triangle_of, unknowns
-from faberlens.recovery.noise import Noise
-
-_BLOCK_ROWS = 4096  # of the design, that are in memory at once
-_NULL = 1e-12  # of the largest eigenvalue of a Gram matrix: what its rounding leaves of a zero
+from faberlens.measurements.readings import BLOCK_ROWS
+from faberlens.measurements.regression import Regression, symmetric_design, triangle_of
+from faberlens.recovery.noise.components import PRECISION, Noise
+from faberlens.recovery.tensor_observation import unknowns
 
 
 class Effects(NamedTuple):
@@ -67,25 +65,25 @@ class Effects(NamedTuple):
 
 
 class ReducedSurvey(NamedTuple):
-    """data = design @ (the lower triangle of X) + effects @ errors + white noise."""
+    """data = design @ packed(X) + effects @ errors + white noise."""
 
     design: RealArray
     effects: RealArray
-    data: Array
+    data: RealArray  # a column for the real part, and one for any imaginary part
     readings: int  # their number
     outside: float  # the squared norm of the part of them that only white noise can explain
     order: int  # half the size of X
 
     def regression(self, noise: Noise | None = None) -> Regression:
         """The regression that allows for `noise`, whose matrices are the effects."""
-        if noise is None:
-            return Regression([(self.design, self.data)], self.order, self.readings, self.outside)
-        columns = np.column_stack([self.design, self.data.real, self.data.imag])
-        white = noise.deviations["white"]
-        whitened = white * noise.whiten(columns)
-        block = whitened[:, :-2], whitened[:, -2] + 1j * whitened[:, -1]
-        excess = noise.log_determinant - 2 * noise.count * np.log(white)
-        return Regression([block], self.order, self.readings, self.outside, excess)
+        table, excess = np.hstack([self.design, self.data]), 0.0
+        if noise is not None:
+            white = noise.deviations["white"]
+            table, excess = (
+                white * noise.whiten(table),
+                noise.log_determinant - 2 * noise.count * np.log(white),
+            )
+        return Regression(table, self.order, self.readings, self.outside, excess)
 
 
 def reduced(
@@ -115,21 +113,17 @@ def reduced(
         # What the errors do beyond the reach of any X is the best evidence of them.
         gram = effects.gram()
         squares, axes = np.linalg.eigh(gram - errors.T @ errors)
-        seen = squares > _NULL * gram.diagonal().max()
+        seen = squares > PRECISION**2 * gram.diagonal().max()
         roots, axes = np.sqrt(squares[seen]), axes[:, seen]
         shares = effects.matched(rest) @ axes / roots
-        outside = max(outside - float(np.linalg.norm(shares)) ** 2, _NULL * outside)
+        outside = max(outside - float(np.linalg.norm(shares)) ** 2, PRECISION**2 * outside)
         errors, data = np.vstack([errors, (axes * roots).T]), np.append(data, shares)
         left, right = (np.pad(each, [(0, len(roots)), (0, 0)]) for each in (left, right))
 
-    def blocks() -> Iterator[RealArray]:
-        step = max(_BLOCK_ROWS, size)
-        for start in range(0, len(data), step):
-            some = slice(start, start + step)
-            design = symmetric_design(left[some], right[some])
-            yield np.column_stack([design, errors[some], data[some].real, data[some].imag])
-
-    table = triangle_of(blocks())
-    data = table[:, -2] + 1j * table[:, -1] if np.iscomplexobj(voltages) else table[:, -2]
-    design, errors = table[:, :size], table[:, size:-2]
+    parts, step = data[:, None].view(float), max(BLOCK_ROWS, size)
+    blocks = (slice(start, start + step) for start in range(0, len(data), step))
+    table = triangle_of(
+        np.hstack([symmetric_design(left[k], right[k]), errors[k], parts[k]]) for k in blocks
+    )
+    design, errors, data = np.hsplit(table, [size, size + errors.shape[1]])
     return ReducedSurvey(design, errors, data, int(present.sum()), outside, order)

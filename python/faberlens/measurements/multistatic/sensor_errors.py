@@ -12,9 +12,10 @@ import numpy as np
 from faberlens._types import Array, ComplexArray, IndexArray, RealArray
 from faberlens.measurements.multistatic.reduction import Effects, ReducedSurvey, reduced
 from faberlens.measurements.multistatic.survey import Survey
+from faberlens.measurements.readings import WORST_GAIN
 from faberlens.measurements.regression import MatrixPosterior, Regression, graded_svd
 from faberlens.recovery.fitting.fit import logger
-from faberlens.recovery.noise import DECISIVE, SIGNIFICANT, Component, Noise
+from faberlens.recovery.noise.components import DECISIVE, EXACT, SIGNIFICANT, Component, Noise
 
 # From sensors to their rows [3, sensor, function]: the values, and their derivatives in x and y.
 Expansion = Callable[[ComplexArray], RealArray]
@@ -22,9 +23,6 @@ Widths = dict[str, int]  # the number of errors of each kind
 Levels = dict[str, float]  # their deviation: relative for gains, and over `length` for positions
 Solver = Callable[[Regression], MatrixPosterior]
 
-EXACT = 1e-8  # of the largest reading: a smaller residual shows that no sensor errs
-_FIRST_LEVEL = 0.01  # to start from; a series would take the errors for signal if they began at 0
-_LEVEL_SCALE = 0.05  # of their prior; with much larger errors a sensor is broken
 _MOST_PASSES = 5
 MOST_CALIBRATED = 256  # sensors; the work grows as the cube of their number
 _BROKEN = (
@@ -51,7 +49,8 @@ def calibrate(
         return None
     rows = expand(survey.sensors)
     kinds = _kinds(survey, length)
-    levels, posterior = dict.fromkeys(kinds, _FIRST_LEVEL), plain
+    # A series would take the errors for signal if their levels began at 0.
+    levels, posterior = dict.fromkeys(kinds, WORST_GAIN / 4), plain
     errors: RealArray = np.zeros(0)
     voltages = survey.voltages
     for _ in range(_MOST_PASSES):
@@ -79,7 +78,10 @@ def calibrate(
         rows = expand(sensors)
     listed = ", ".join(f"{name} {level:.1e}" for name, level in levels.items())
     logger.info("relative errors of the sensors: %s", listed)
-    return SensorErrors(regression, [_BROKEN] if max(levels.values()) >= _LEVEL_SCALE else [])
+    # It does no harm if the passes run out with only a small share of the errors left.
+    is_stuck = errors is found and neglected > WORST_GAIN * np.linalg.norm(effects.applied(found))
+    is_broken = is_stuck or max(levels.values()) >= WORST_GAIN
+    return SensorErrors(regression, [_BROKEN] if is_broken else [])
 
 
 def _kinds(survey: Survey, length: float) -> dict[str, RealArray]:
@@ -123,7 +125,7 @@ def _noise(
 ) -> Noise:
     """Known white noise in a pattern, and a component for the effects of each kind of error."""
     blocks = zip(widths, np.split(effects, np.cumsum([*widths.values()])[:-1], 1), strict=True)
-    components = {name: Component(block, levels[name], _LEVEL_SCALE) for name, block in blocks}
+    components = {name: Component(block, levels[name], WORST_GAIN) for name, block in blocks}
     return Noise({"white": Component.known(np.ones(len(effects)) * pattern, white), **components})
 
 
@@ -136,12 +138,12 @@ def _learnt(
     """The likeliest levels and errors, with the signal as one more Gaussian error."""
     size = min(reduction.design.shape)
     axes, signals, _ = graded_svd(reduction.design[:size] * posterior.prior, posterior.white)
-    data = max(reduction.data.real, reduction.data.imag, key=np.linalg.norm)
+    data = max(reduction.data.T, key=np.linalg.norm)
     table = np.column_stack([reduction.effects, data])
     table[:size] = axes.T @ table[:size]
     pattern = np.hypot(1, np.pad(signals / posterior.white, (0, len(table) - size)))
     noise = _noise(table[:, :-1], pattern, posterior.white, widths, levels).learnt(table[:, -1])
-    errors = np.concatenate(list(noise.coefficients(table[:, -1]).values()))
+    errors = np.concatenate(list(noise.coefficients(noise.whiten(table[:, -1])).values()))
     return {name: noise.deviations[name] for name in widths}, errors
 
 

@@ -12,18 +12,15 @@ from faberlens.measurements.multistatic.reduction import reduced
 from faberlens.measurements.multistatic.sensor_errors import SensorErrors, calibrate
 from faberlens.measurements.multistatic.survey import Survey
 from faberlens.measurements.regression import MatrixPosterior, Regression, symmetric_design
-from faberlens.recovery.data import lowest_place
+from faberlens.recovery.data import MAX_FITTED_ORDER, lowest_place
+from faberlens.recovery.fitting.scan import STEPS, disk_grid
+from faberlens.recovery.noise.components import DECISIVE, EXACT, MOST_ROUNDS
 from faberlens.tensors import mode_sizes, to_complex
 
 # Orders above those asked for are fitted too, or their signal would be taken for the lower ones'.
-_FITTED_ORDERS = (6, 10, 15, 20)
-_LAST_SCANNED_ORDER = 10  # higher ones keep its reach, since a scan would be slow
-_PLAUSIBLE = 3.0  # a loss of log evidence that does not rule a reach out
-_RULED_OUT = 30.0  # such a loss that does
+_ORDER_STEP = 4
+_RULED_OUT = 30.0  # a difference of log evidence that no flaw of a short series could make
 _MARGIN = 1.25  # low orders show the bulk of a shape, and high ones its farthest point
-_REACHES = _MARGIN ** -np.arange(21.0)  # of the distance to the nearest sensor
-_START_RADII = np.geomspace(0.2, 5, 10)  # over the radius of the sensors
-_CENTRED = 2e-3  # a ratio of N2[1, 2] to N2[1, 1] that is not worth another step
 _SCANNED_READINGS = 1000  # a sample that is enough to find the centre
 
 
@@ -34,10 +31,6 @@ class Multipoles(NamedTuple):
     reach: float  # the likeliest radius of the inclusion
     widest: float  # the largest plausible one
     errors: SensorErrors | None = None
-
-    @property
-    def log_evidence(self) -> float:
-        return self.posterior.log_evidence
 
 
 def _multipoles(sensors: ComplexArray, centre: complex, unit: float, order: int) -> RealArray:
@@ -61,13 +54,13 @@ class SeriesSearch:
         dipole = min((self._best_place(z, 1) for z in starts), key=lambda z: self._misfit(z, 1))
         # Conductors and insulators can cancel, and leave no dipole to find.
         other = self._best_place(dipole, 2)
-        first, second = (self.short_fit(z).log_evidence for z in (dipole, other))
+        first, second = (self.short_fit(z).posterior.log_evidence for z in (dipole, other))
         centre = other if second - first > _RULED_OUT else dipole
         for _ in range(3):
             matrix = self.short_fit(centre).posterior.matrix
             # For a complex conductivity, the part in phase with the first order.
             n2 = to_complex((matrix * np.conj(matrix[0, 0] + matrix[1, 1])).real)[1]
-            if not _CENTRED * n2[0, 0].real < abs(n2[0, 1]) < n2[0, 0].real:
+            if not abs(n2[0, 1]) < n2[0, 0].real:
                 break
             centre += n2[0, 1] / (2 * n2[0, 0].real) * self._survey.clearance(centre)
         return complex(centre)
@@ -78,12 +71,14 @@ class SeriesSearch:
 
     def fit(self, centre: complex, least_order: int) -> Multipoles:
         """The best series about a centre, with errors of the sensors if those are evident."""
-        orders = [order for order in _FITTED_ORDERS if order >= least_order + 2]
+        orders = range(2 + _ORDER_STEP, MAX_FITTED_ORDER + _ORDER_STEP, _ORDER_STEP)
+        orders = orders[sum(order < least_order + 2 for order in orders) :]
         survey, unit = self._survey, self._survey.clearance(centre)
 
         def solved(regression: Regression, k: int, lower: Multipoles | None) -> Multipoles:
             """The series of the k-th order, under a prior of the widest plausible reach."""
-            scan = lower if lower and orders[k] > _LAST_SCANNED_ORDER else self._scanned(regression)
+            # Longer series keep the reach of the second, since a scan would be slow.
+            scan = lower if lower and orders[k] > 2 + 2 * _ORDER_STEP else self._scanned(regression)
             return Multipoles(regression.solve(min(_MARGIN * scan.widest, 1)), *scan[1:3])
 
         @functools.cache
@@ -99,25 +94,26 @@ class SeriesSearch:
                 yield from calibrated(k + 1, series) if k + 1 < len(orders) else ()
 
         white = _long_enough(map(plain, range(len(orders)))) or plain(0)
-        other = None if white.posterior.white < sensor_errors.EXACT else _long_enough(calibrated())
+        other = None if white.posterior.white < EXACT else _long_enough(calibrated())
         # A series that is too short leaves a residual which looks like errors of the sensors.
-        if not (other and other.errors) or other.log_evidence < white.log_evidence:
+        best = max(white, other or white, key=lambda series: series.posterior.log_evidence)
+        if best.errors is None:
             return white
         # The errors mask the first row of the tensors, which shows the farthest point best.
-        reach = min(_MARGIN**2 * other.widest, 1)
-        return other._replace(posterior=other.errors.regression.solve(reach))
+        reach = min(_MARGIN**2 * best.widest, 1)
+        return best._replace(posterior=best.errors.regression.solve(reach))
 
     def _scanned(self, regression: Regression) -> Multipoles:
         """The fit with the likeliest reach."""
         fits: list[MatrixPosterior] = []
-        for reach in _REACHES:
+        for reach in (reaches := _MARGIN ** -np.arange(MOST_ROUNDS)):
             fits.append(regression.solve(reach))
             evidence = np.array([each.log_evidence for each in fits])
             too_small = 4 * np.pi * reach**2 < self._survey.scale * mode_sizes(fits[-1].matrix)[0]
             if too_small or evidence[-1] < evidence.max() - _RULED_OUT:
                 break
-        best, widest = evidence.argmax(), (evidence > evidence.max() - _PLAUSIBLE).argmax()
-        return Multipoles(fits[best], _REACHES[best], _REACHES[widest])
+        best, widest = evidence.argmax(), (evidence > evidence.max() - DECISIVE).argmax()
+        return Multipoles(fits[best], reaches[best], reaches[widest])
 
     def _rows(self, centre: complex, order: int) -> tuple[RealArray, RealArray]:
         """The multipoles at the sources, and those at the receivers."""
@@ -128,25 +124,24 @@ class SeriesSearch:
         return reduced(self._survey.voltages, *self._rows(centre, order)).regression()
 
     def _starts(self) -> list[complex]:
-        """The best few places for a dipole, on a polar grid about the sources and the receivers."""
+        """The best few places for a dipole, among and around the sources and the receivers."""
         survey = self._survey
         if survey.line is not None:
             raise ValueError(
                 "the sensors lie on one line, so the two sides give the same voltages; "
                 "give centre, a place on the inclusion's side"
             )
-        # The grid is turned by half a step, so that it avoids the sensors of a regular ring.
-        grid = np.outer(_START_RADII, 1j ** (np.arange(0, 4, 0.25) + 0.125)).ravel()
+        grid = disk_grid(STEPS // 2)
+        grid = np.append(grid[abs(grid) < 1], 1 / grid[(abs(grid) < 1) & (grid != 0)])
         sides = survey.sensors[survey.sources], survey.sensors[survey.receivers]
         places = np.unique([z.mean() + grid * np.abs(z - z.mean()).max() for z in sides])
         return sorted(places, key=lambda place: self._misfit(place, 1))[:4]
 
     def _best_place(self, start: complex, order: int) -> complex:
         """The centre near `start` that leaves the least misfit."""
-        step = 0.2 * self._survey.clearance(start)
-        if step == 0:
+        if (room := self._survey.clearance(start)) == 0:
             raise ValueError("centre is on a sensor; give a place inside the inclusion")
-        return lowest_place(lambda z: self._misfit(z, order), start, step)
+        return lowest_place(lambda z: self._misfit(z, order), start, room)
 
     def _misfit(self, place: complex, order: int) -> float:
         """The residual of a plain least-squares fit to a sample of the readings."""
@@ -171,7 +166,7 @@ def _long_enough(fits: Iterator[Multipoles]) -> Multipoles | None:
     """The first of ever longer series that gains nothing on the one before, or else the last."""
     last = None
     for series in fits:
-        if last and series.log_evidence < last.log_evidence + _PLAUSIBLE:
+        if last and series.posterior.log_evidence < last.posterior.log_evidence + DECISIVE:
             return series
         last = series
     return last

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import shapely
@@ -14,9 +15,7 @@ from faberlens.forward.responses import response
 from faberlens.forward.scene import Shape, as_shapes
 from faberlens.geometry.rings import ring
 from faberlens.measurements.multistatic.survey import as_sensors
-from faberlens.measurements.readings import vertices
-
-_TOUCHING = 1e-7  # of a shape's radius
+from faberlens.measurements.readings import FINE_SAG, vertices
 
 
 def simulate(
@@ -70,11 +69,14 @@ def simulate(
     """
     shapes = as_shapes(shape)
     sources, receivers = as_sensors(sources, "sources"), as_sensors(receivers, "receivers")
-    for each in shapes:
-        _require_outside(each, sources, "source")
-        _require_outside(each, receivers, "receiver")
+    for each, (name, places) in product(shapes, [("source", sources), ("receiver", receivers)]):
+        for index in sensors_inside(each, places):
+            raise ValueError(
+                f"{name} {index}, at x={places[index].real:.6g}, y={places[index].imag:.6g}, is "
+                "inside the inclusion or on its boundary; every sensor must be outside"
+            )
     sensors, place = np.unique(np.append(sources, receivers), return_inverse=True)
-    traces = functools.partial(source_traces, sensors, vertices(shapes[0], 1e-2)[0])
+    traces = functools.partial(source_traces, sensors, vertices(shapes[0], 1)[0])
     matrix = response(shapes, sigma, traces, tol)
     return matrix[np.ix_(place[: len(sources)], place[len(sources) :])]
 
@@ -99,18 +101,8 @@ def sensors_inside(shape: Shape, sensors: ComplexArray) -> IndexArray:
     near = np.flatnonzero(np.abs(sensors - shape.centre) < 1.5 * shape.radius)
     if len(near) == 0:
         return near
-    region = shapely.polygons(ring(vertices(shape, _TOUCHING) - shape.centre))
+    region = shapely.polygons(ring(vertices(shape, FINE_SAG) - shape.centre))
     shapely.prepare(region)
     places = sensors[near] - shape.centre
     points = shapely.points(places.real, places.imag)
-    return near[shapely.dwithin(region, points, 2 * _TOUCHING * shape.radius)]
-
-
-def _require_outside(shape: Shape, sensors: ComplexArray, name: str) -> None:
-    """Refuse sensors that are inside the shape or on its boundary, and name the first."""
-    if len(inside := sensors_inside(shape, sensors)):
-        x, y = sensors[inside[0]].real, sensors[inside[0]].imag
-        raise ValueError(
-            f"{name} {inside[0]}, at x={x:.6g}, y={y:.6g}, is inside the inclusion or on its "
-            "boundary; every sensor must be outside"
-        )
+    return near[shapely.dwithin(region, points, 2 * FINE_SAG * shape.radius)]

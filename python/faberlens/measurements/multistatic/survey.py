@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from faberlens._checks import as_complex, as_count, as_finite, as_points
-from faberlens._types import Array, ComplexArray, IndexArray, Mask, Point
+from faberlens._types import Array, ComplexArray, IndexArray, Mask, Point, RealArray
 from faberlens.measurements.readings import as_readings
-from faberlens.measurements.regression import unknowns
+from faberlens.recovery.noise.components import PRECISION
+from faberlens.recovery.tensor_observation import unknowns
 
 _MAX_SENSORS = 1024  # sources, and receivers
-_STRAIGHT = 1e-6  # the width of a line of sensors, over its length
 
 
 class Survey(NamedTuple):
@@ -22,6 +22,7 @@ class Survey(NamedTuple):
     sensors: ComplexArray
     sources: IndexArray  # into `sensors`
     receivers: IndexArray
+    side: complex | None = None  # for sensors on a line, its unit normal towards the inclusions
 
     @classmethod
     def of(
@@ -50,7 +51,8 @@ class Survey(NamedTuple):
         rows, columns = (~np.isnan(voltages).all(axis=axis) for axis in (1, 0))
         places = np.append(sources[rows], receivers[columns])
         sensors, place = np.unique(places, return_inverse=True)
-        return cls(voltages[np.ix_(rows, columns)], scale, sensors, *np.split(place, [rows.sum()]))
+        sent, received = np.split(place, [rows.sum()])
+        return cls(voltages[np.ix_(rows, columns)], scale, sensors, sent, received)
 
     def thinned(self, most: int) -> "Survey":
         """The survey with at most this many sensors, evenly spread."""
@@ -69,10 +71,16 @@ class Survey(NamedTuple):
         """The direction of the line on which all sensors lie, if they do."""
         offsets = (self.sensors - self.sensors.mean())[:, None].view(float)
         _, spread, axes = np.linalg.svd(offsets, full_matrices=False)
-        return complex(*axes[0]) if spread[1] <= _STRAIGHT * spread[0] else None
+        return complex(*axes[0]) if spread[1] <= PRECISION * spread[0] else None
 
     def clearance(self, centre: complex) -> float:
         return float(np.abs(self.sensors - centre).min())
+
+    def room(self, points: ComplexArray) -> RealArray:
+        """The distance of each point from the nearest sensor, or its signed one from their line."""
+        if self.side is None:
+            return np.abs(points[:, None] - self.sensors).min(axis=1)
+        return ((points - self.sensors[0]) / self.side).real
 
     def _require_readings(self, order: int) -> None:
         """Refuse a survey with fewer independent readings or sensors than this order needs."""

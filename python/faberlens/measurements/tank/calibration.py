@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from faberlens._types import Array, IndexArray, Mask, RealArray
+from faberlens.measurements.readings import WORST_GAIN
 from faberlens.measurements.tank import screening
 from faberlens.measurements.tank.decoding import Decoder, decode_reference, is_near_zero
 from faberlens.measurements.tank.electrodes import Electrodes, EmptyTank, room_to_widen
 from faberlens.measurements.tank.protocol import Protocol, for_each
 from faberlens.measurements.tank.rig import Tank
-from faberlens.recovery.noise import Component, Noise
+from faberlens.recovery.noise.components import PRECISION, Component, Noise
 
-WORST_GAIN = 0.05  # the error of an amplifier or a source that is in working order
+MODEL_ERROR = 0.01  # the share of a signal that a calibrated model misses in a real tank
 _ORDER = 64  # harmonics in a circular tank; 0.9⁶⁴ is 1e-3
 _MOST_READINGS = 8192  # more would cost gigabytes, and add little beside the model's own error
 _USUAL_CONTACT = 1e-2  # in tank radii of water
@@ -132,7 +133,7 @@ def _normalized(nominal: Calibration) -> Calibration:
         reference=np.where(divisible, reference / gains, np.nan),
         kept=kept,
         gain_spread=float(logs.std()),
-        gain_trend=float(np.cov(logs, sizes)[0, 1] / (sizes.std() + screening.ROUNDING)),
+        gain_trend=float(np.cov(logs, sizes)[0, 1] / (sizes.std() + PRECISION)),
         is_flat=bool(3 * (logs + sizes).std() < sizes.std()),
     )
 
@@ -142,7 +143,7 @@ def _fitted(nominal: Calibration, half_widths: RealArray) -> Calibration | None:
     tank, protocol, angles = nominal.tank, nominal.protocol, nominal.tank._arcs[0]
     unknowns: dict[str, RealArray] = {"width": np.zeros(1), "contact": np.zeros(1)}
     electrodes, scale, size = _electrodes(tank, angles, half_widths), 1.0, rms(nominal.model)
-    white = Component(np.ones(len(nominal.kept)), size / 100, least=screening.ROUNDING * size)
+    white = Component(np.ones(len(nominal.kept)), MODEL_ERROR * size, least=PRECISION * size)
     noise, model = Noise({"white": white}, nominal.kept), protocol.read(electrodes.impedance)
     for step in range(_MOST_STEPS):
         faults = _electrode_faults(protocol, electrodes, model) | {"white": white}
@@ -167,7 +168,9 @@ def _fitted(nominal: Calibration, half_widths: RealArray) -> Calibration | None:
         factor = min(math.exp(width[0]), _TIGHTEST * room_to_widen(angles + shifts, half_widths))
         electrodes = _electrodes(tank, angles + shifts, factor * half_widths, math.exp(contact[0]))
         scale, model = scale * math.exp(found["scale"][0]), protocol.read(electrodes.impedance)
-        if step and rms(linear - model) < min(10 * noise.deviations["white"], size / 100):
+        if step and rms(linear - model) < min(
+            screening.OUTLIER_THRESHOLD * noise.deviations["white"], MODEL_ERROR * size
+        ):
             break
     rest = noise.kept * (screening.left_out_residuals(noise, errors) + linear - model)
     own = screening.independent_errors(rest, noise.kept, model).deviations["profile 0"]
@@ -191,11 +194,12 @@ def _held_within(
     noise: Noise, faults: dict[str, Component], errors: RealArray, **ranges: RealArray
 ) -> dict[str, RealArray]:
     """The most probable sizes of the faults, with those that have `ranges` held within them."""
-    found, faults = noise.coefficients(errors), noise.resumed(faults)
+    found, faults = noise.coefficients(noise.whiten(errors)), noise.resumed(faults)
     for name, ends in ranges.items():
         if (held := found[name].clip(*ends)) != found[name]:
             errors = errors - faults.pop(name).pattern @ held
-            found |= Noise(faults, noise.kept).coefficients(errors) | {name: held}
+            noise = Noise(faults, noise.kept)
+            found |= noise.coefficients(noise.whiten(errors)) | {name: held}
     return found | {name: found[name].clip(*ends) for name, ends in ranges.items()}
 
 

@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from faberlens._types import Array, IndexArray, Mask, RealArray
+from faberlens.measurements.readings import WORST_GAIN
 from faberlens.measurements.tank.protocol import Protocol
-
-# Of the median reading: one that the model puts this near zero may have either sign in a real rig.
-_NEAR_ZERO = 0.05
-
+from faberlens.recovery.noise.components import EXACT
 
 # A frame's values, NaN where there is no usable reading; their places in the flattened frame; and
 # notes of what had to be mended.
@@ -62,8 +60,8 @@ def decode_reference(
 
 
 def is_near_zero(model: RealArray) -> Mask:
-    """The readings whose sign, phase and gain the reference cannot show."""
-    return np.abs(model) < _NEAR_ZERO * np.median(np.abs(model))
+    """The readings so small that errors of the gains can change their sign, phase and size."""
+    return np.abs(model) < WORST_GAIN * np.median(np.abs(model))
 
 
 def _common_phase(readings: Array) -> float | None:
@@ -78,7 +76,7 @@ def _common_phase(readings: Array) -> float | None:
     offsets = np.abs((centred * np.exp(-1j * phase)).imag)
     turns = np.abs((z * np.exp(-1j * mean_phase)).imag / z)
     typical = np.exp(np.log(np.abs(z)).mean())
-    return phase if offsets.mean() <= (turns.mean() + 1e-9) * typical else None
+    return phase if offsets.mean() <= (turns.mean() + EXACT) * typical else None
 
 
 def _order(

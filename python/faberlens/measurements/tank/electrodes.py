@@ -14,10 +14,11 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import linalg, special
 
+from faberlens import _core
 from faberlens._types import Array, ComplexArray, RealArray
-from faberlens.forward.sensitivity.fields import upper_triangle
-from faberlens.measurements.regression import degrees
+from faberlens.measurements.regression import degrees, symmetric_design
 from faberlens.measurements.tank.walls import Wall
+from faberlens.recovery.noise.components import ROUNDING
 
 _MODES = 8
 _NODES = 12
@@ -32,7 +33,7 @@ class EmptyTank(NamedTuple):
     fields: RealArray  # [harmonic, electrode]: the field of a unit current
     reflection: RealArray  # [harmonic, harmonic]: what the wall returns of an outgoing field
 
-    def scatter(self, responses: Array, tolerance: float = 1e-13) -> tuple[Array, Array]:
+    def scatter(self, responses: Array, tolerance: float = ROUNDING) -> tuple[Array, Array]:
         """The fields on the inclusions, reflections included, and their change of `impedance`."""
         # Harmonics whose response is below the tolerance need no more than their first reflection.
         sizes = np.abs(responses.diagonal())
@@ -50,10 +51,8 @@ def traces(
 ) -> tuple[RealArray, RealArray]:
     """The basis fⁿ/√(πn) and its derivative along `normals`, as [point, harmonic]."""
     images, slopes = wall.to_disk(points)
-    n = np.arange(1, order + 1)
-    lower = np.vander(images, order, increasing=True) / np.sqrt(np.pi * n)
-    values, rates = lower * images[:, None], lower * n * (slopes * normals)[:, None]
-    return values.view(float), rates.view(float)
+    values, fluxes = _core.harmonic_traces(images, slopes * normals, np.ones(len(points)), order, 1)
+    return values / (norms := np.sqrt(np.pi * degrees(order))), fluxes / norms
 
 
 def sensitivities(wall: Wall, points: ComplexArray, fields: RealArray) -> RealArray:
@@ -62,8 +61,7 @@ def sensitivities(wall: Wall, points: ComplexArray, fields: RealArray) -> RealAr
         traces(wall, points, np.full(len(points), way), len(fields) // 2)[1] @ fields
         for way in (1 + 0j, 1j)
     )
-    rows, columns, factors = upper_triangle(fields.shape[1])
-    return -factors * (along[:, rows] * along[:, columns] + across[:, rows] * across[:, columns])
+    return -symmetric_design(along, along) - symmetric_design(across, across)
 
 
 def room_to_widen(angles: RealArray, half_widths: RealArray) -> float:
@@ -132,18 +130,14 @@ class Electrodes:
         sincs = np.sinc(apart[own, :, own] / (2 * np.pi))
         chords[own, :, own] = self.half_widths[:, None, None] * sincs
         couplings = np.tensordot(_MEANS, -np.log(chords) @ _MEANS.T, (1, 1))
-        couplings[:, own, own] += _LOG_MOMENTS[:, None]
+        couplings[:, own, own] += _log_moments()[:, None]
         return couplings.swapaxes(2, 3).reshape(_MODES * len(own), -1) / np.pi
 
 
 def _log_moments() -> RealArray:
     """The means of −P_p(x) P_q(y) log|x − y| over [−1, 1]², by Weber and Schafheitlin."""
     p, q = np.indices((_MODES, _MODES))
-    middle, half = np.maximum((p + q) / 2, 0.5), (p - q) / 2
-    moments = np.pi / 8 * np.cos(np.pi * half) / (middle * (middle + 1))
-    moments *= special.rgamma(1.5 + half) * special.rgamma(1.5 - half)
+    products = (p + q) * (p + q + 2) * (1 - (p - q) ** 2)
+    moments = np.divide(2 - 2 * ((p + q) % 2), products, np.zeros(p.shape), where=products != 0)
     moments[0, 0] = 1.5 - np.log(2)
     return moments
-
-
-_LOG_MOMENTS = _log_moments()

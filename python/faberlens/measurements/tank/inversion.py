@@ -4,21 +4,21 @@ import math
 from typing import Literal
 
 from faberlens._blas import one_blas_thread
-from faberlens._checks import as_sigma
 from faberlens._workers import limit_workers
-from faberlens.measurements.tank.calibration import Calibration, calibrate, rms
+from faberlens.measurements.readings import as_conductivity
+from faberlens.measurements.tank.calibration import MODEL_ERROR, Calibration, calibrate, rms
 from faberlens.measurements.tank.measurement import Measurement
-from faberlens.measurements.tank.observation import MODEL_ERROR, TankObservation
+from faberlens.measurements.tank.observation import TankObservation
 from faberlens.measurements.tank.reconstruction import Reconstruction
 from faberlens.measurements.tank.report import report
-from faberlens.measurements.tank.transfer import estimate_transfer
+from faberlens.measurements.tank.transfer import LEAST_NOISE, estimate_transfer
 from faberlens.recovery.fitting.configuration import contrast_of
 from faberlens.recovery.fitting.fit import SKETCH_TOLERANCE
 from faberlens.recovery.fitting.options import Options
 from faberlens.recovery.fitting.prior import Style
-from faberlens.recovery.fitting.selection import explain
+from faberlens.recovery.fitting.selection import polish, search
 from faberlens.recovery.fitting.starts import Start, as_inclusion_count, configuration_of
-from faberlens.recovery.noise import DECISIVE
+from faberlens.recovery.noise.components import DECISIVE
 
 # Things that are put into a tank are compact, and no rig resolves a sharp tip or a ripple. Their
 # usual radius is a sixth of the tank's, which keeps opposite materials from swelling to cancel.
@@ -94,10 +94,9 @@ def recover(
         transfer = estimate_transfer(rig, voltages)
         observation = TankObservation.of(transfer)
         options = options_for(rig, observation, sigma, count)
-        first, wall = None, measurement.tank._wall
-        if start is not None:
-            first = configuration_of(start, observation, wall.centre, wall.unit, options)
-        fit = explain(observation, options, first, SKETCH_TOLERANCE)
+        wall = measurement.tank._wall
+        first = configuration_of(start, observation, wall.centre, wall.unit, options)
+        fit = polish(search(observation, options, first, SKETCH_TOLERANCE), options)
         result = report(transfer, fit, sigma, voltages.shape)
     if sigma is not None and result.inclusions and result.sigma != sigma:
         given, found = ("below", "conducts") if sigma < 1 else ("above", "insulates")
@@ -110,7 +109,7 @@ def options_for(
 ) -> Options:
     """What the engine is to expect in a tank, and how far to trust the model of this rig."""
     # A reference that the model meets all but exactly is a simulation, and so is the signal.
-    factor = 1 if rig.noise > MODEL_ERROR / 20 * rms(rig.model) else 1 / 4
+    factor = 1 if rig.noise > LEAST_NOISE * rms(rig.model) else 1 / 4
     if rig.gain_spread or not rig.is_measured:
         factor = 4
     return Options(
@@ -128,11 +127,3 @@ def options_for(
             DECISIVE / 2 - float(observation.speck_penalty(one.strength / math.pi))
         ),
     )
-
-
-def as_conductivity(sigma: float | None) -> float | None:
-    """The checked `sigma` of `recover` and `track`."""
-    value = None if sigma is None else as_sigma(sigma)
-    if isinstance(value, complex) or (value is not None and (value < 0 or value == 1)):
-        raise ValueError(f"sigma must be real, from 0 to inf and not 1, but is {sigma}")
-    return value

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from faberlens._checks import as_count, read_only
+from faberlens._checks import as_count, read_only, require_type
 from faberlens._types import Array
 from faberlens.measurements.readings import as_readings
-from faberlens.measurements.tank.rig import Tank, as_tank
+from faberlens.measurements.tank.rig import Tank
 
 MAX_READINGS = 65_536
 
@@ -44,7 +44,8 @@ class Measurement:
     """
 
     def __init__(self, tank: Tank, voltages: ArrayLike, reference: ArrayLike | None) -> None:
-        self._tank = as_tank(tank)
+        require_type(tank, Tank)
+        self._tank = tank
         self._voltages = as_frame(tank, voltages, "voltages")
         self._reference = None if reference is None else as_frame(tank, reference, "reference")
         missing = np.isnan(self._voltages)

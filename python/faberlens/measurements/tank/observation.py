@@ -6,15 +6,14 @@ import numpy as np
 
 from faberlens._types import ComplexArray, RealArray
 from faberlens.forward.sensitivity.fields import packed, packed_congruence, unpacked, upper_triangle
+from faberlens.measurements.tank.calibration import MODEL_ERROR
 from faberlens.measurements.tank.electrodes import EmptyTank, traces
-from faberlens.measurements.tank.screening import ROUNDING
 from faberlens.measurements.tank.transfer import Transfer
-from faberlens.measurements.tank.walls import Wall
+from faberlens.measurements.tank.walls import CLEARANCE, Wall
 from faberlens.recovery.fitting.observation import Linearization
-from faberlens.recovery.noise import Component, Noise, Whitening, model_errors
+from faberlens.recovery.noise.components import PRECISION, Component, Noise
+from faberlens.recovery.noise.whitening import log_determinant, model_errors, whitening
 
-CLEARANCE = 0.02  # from the wall, in radii; the harmonics resolve nothing closer
-MODEL_ERROR = 0.01  # the share of a signal that a calibrated model misses in a real tank
 _SEEPAGE = 0.05  # of the current that an insulator blocks, a priori: what passes over or under it
 _SPECK = 0.15  # the radius of an inclusion that costs one unit of log evidence
 _BUBBLE = 20.0  # the most log evidence that a bubble or stirred water would gain
@@ -38,9 +37,8 @@ class TankObservation:
     whitened: RealArray
     log_determinant: float = 0.0
     levels: dict[str, float] = dataclasses.field(default_factory=dict)  # as `adapted` found them
-    # The engine asks about the same responses, and the same tolerance, several times over.
-    _last: list[tuple[RealArray, RealArray, RealArray]] = dataclasses.field(default_factory=list)
-    _whitenings: dict[float, Whitening] = dataclasses.field(default_factory=dict)
+    # The engine asks about the same tolerance several times over.
+    _whitenings: dict[float, RealArray] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def of(cls, transfer: Transfer) -> "TankObservation":
@@ -79,27 +77,25 @@ class TankObservation:
         most = _BUBBLE + self.count * self.sizes.max()
         return _SPECK**4 / np.maximum(strengths**2, _SPECK**4 / most)
 
-    def _scattered(self, responses: RealArray) -> tuple[RealArray, RealArray]:
-        """The fields that come in from the wall, and the packed transfer matrix."""
-        last = self._last[:]  # another thread may replace it
-        if not last or last[0][0] is not responses:
-            incident, change = self.empty.scatter(responses, ROUNDING)
-            self._last[:] = last = [(responses, incident, packed(change))]
-        return last[0][1:]
+    def scattered(self, responses: RealArray) -> tuple[RealArray, RealArray, float]:
+        """The fields from the wall, the packed transfer matrix, and the water's resistivity.
 
-    def resistivity(self, responses: RealArray) -> float:
-        """The water's resistivity over that of the reference, which scales the signal too."""
-        return float((1 + self.drift[-1]) / (1 + self.drift[:-1] @ self._scattered(responses)[1]))
+        That is relative to the reference's, and scales the signal too.
+        """
+        incident, change = self.empty.scatter(responses, PRECISION)
+        matrix = packed(change)
+        return incident, matrix, float((1 + self.drift[-1]) / (1 + self.drift[:-1] @ matrix))
 
     def entries(self, responses: RealArray) -> RealArray:
         """The packed transfer matrix in the water as it now is, and −1 for the data."""
-        return np.append(self.resistivity(responses) * self._scattered(responses)[1], -1)
+        _, matrix, resistivity = self.scattered(responses)
+        return np.append(resistivity * matrix, -1)
 
     def residuals(self, responses: RealArray) -> RealArray:
         return self.whitened @ self.entries(responses)
 
     def linearized(self, responses: RealArray) -> Linearization:
-        (incident, matrix), factor = self._scattered(responses), self.resistivity(responses)
+        incident, matrix, factor = self.scattered(responses)
         model, drift = self.whitened[:, :-1], self.drift[:-1] / (1 + self.drift[:-1] @ matrix)
         return Linearization(incident, lambda x: model @ (np.outer(matrix, drift @ x) - x) * factor)
 
@@ -107,19 +103,19 @@ class TankObservation:
         """The observation with a model error of this size, and the tank's errors learnt anew."""
         if tolerance not in self._whitenings:
             spread = self.measured[:, :-1] * model_errors(self.sizes, tolerance)
-            self._whitenings[tolerance] = Whitening.of(np.ones(self.count), spread)
-        whitening = self._whitenings[tolerance]
+            self._whitenings[tolerance] = whitening(np.ones(self.count), spread)
+        whiten = self._whitenings[tolerance]
         components = {
-            name: each._replace(pattern=whitening(each.pattern)) if each.pattern.ndim == 2 else each
+            name: each._replace(pattern=whiten @ each.pattern) if each.pattern.ndim == 2 else each
             for name, each in self.components.items()
         }
-        noise, scaled = Noise(components), whitening(self.measured)
+        noise, scaled = Noise(components), whiten @ self.measured
         if any(each.least < each.most for each in components.values()):
-            noise = noise.learnt(scaled @ self.entries(responses), fitted, 4)
+            noise = noise.learnt(scaled @ self.entries(responses), fitted)
         return dataclasses.replace(
             self,
             whitened=noise.whiten(scaled),
-            log_determinant=whitening.log_determinant + noise.log_determinant - 2 * noise.log_prior,
+            log_determinant=log_determinant(whiten) + noise.log_determinant - 2 * noise.log_prior,
             levels=noise.deviations,
         )
 

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from faberlens._checks import as_count, as_finite, as_positive
 from faberlens._types import Array, IndexArray, Mask, RealArray
+from faberlens.measurements.tank.screening import LEAST_READINGS
+from faberlens.recovery.noise.components import PRECISION
 
 MAX_ELECTRODES, MAX_PATTERNS = 256, 1024
-_BALANCE = 1e-6  # of a pattern's total strength; single precision stays below it
 
 
 class Protocol(NamedTuple):
@@ -26,7 +27,7 @@ class Protocol(NamedTuple):
         driven = _as_patterns(currents, "currents", count)
         sensed = _as_patterns(pattern, "pattern", count)
         imbalance = np.abs(driven.sum(axis=0)) / np.abs(driven).sum(axis=0)
-        if imbalance.max() > _BALANCE:
+        if imbalance.max() > PRECISION:
             worst = int(np.argmax(imbalance))
             raise ValueError(
                 f"currents must sum to zero, but those of injection {worst} sum to "
@@ -73,11 +74,13 @@ class Protocol(NamedTuple):
         return (self.pattern.T @ impedance @ self.currents)[..., self.channels, self.injections]
 
     def rank(self, known: RealArray) -> int:
-        """How many readings of a symmetric matrix, up to a dozen or so, `known` columns leave."""
-        probes = np.random.default_rng(0).normal(size=(16, len(self.pattern), len(self.pattern)))
+        """How many readings of a symmetric matrix, up to those needed, `known` columns leave."""
+        probes = np.random.default_rng(0).normal(
+            size=(LEAST_READINGS, len(self.pattern), len(self.pattern))
+        )
         signals = self.read(probes + probes.mT).T
         left = signals - known @ np.linalg.lstsq(known, signals)[0]
-        return int(np.sum(np.linalg.svdvals(left) > _BALANCE * np.linalg.norm(signals)))
+        return int(np.sum(np.linalg.svdvals(left) > PRECISION * np.linalg.norm(signals)))
 
     @property
     def sensed(self) -> RealArray:
@@ -102,7 +105,7 @@ class Protocol(NamedTuple):
         Other channels weigh most electrodes alike, which is what centring left of their zeros.
         """
         shares = -len(self.pattern) * np.median(self.pattern, axis=0)[self.channels]
-        return shares * (np.abs(shares) > _BALANCE)
+        return shares * (np.abs(shares) > PRECISION)
 
     @property
     def uses(self) -> tuple[Mask, Mask]:
@@ -196,7 +199,7 @@ def _as_patterns(values: ArrayLike, name: str, count: int) -> RealArray:
 
 def _as_indices(values: ArrayLike, name: str) -> IndexArray:
     array = as_finite(values, name, real=True)
-    if array.size == 0 or (array != np.clip(np.round(array), 0, 2**31)).any():
+    if array.size == 0 or (array != np.clip(np.round(array), 0, np.iinfo(np.int32).max)).any():
         raise ValueError(f"{name} must hold whole numbers, counted from 0")
     return array.astype(int)
 

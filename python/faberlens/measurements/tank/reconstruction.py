@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Generic, Literal, TypeVar
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
 from faberlens._checks import as_count, as_targets
+from faberlens._pickling import PickledByFields
 from faberlens._types import ComplexArray, IndexArray, RealArray
 from faberlens.geometry.curve import Curve, outline
 from faberlens.geometry.nesting import depths
 from faberlens.geometry.rings import ring
 from faberlens.measurements.tank.rig import Tank
-from faberlens.measurements.tank.tensor_fit import TensorFit
+from faberlens.measurements.tank.scoring import CODES
 from faberlens.recovery.result import Inclusion
 from faberlens.tensors import GPTs
 
@@ -25,35 +26,10 @@ if TYPE_CHECKING:
 
 LARGE_MISFIT = 0.25  # outlines that leave more are no fair picture of the tank
 _LARGEST_MASK = 8192
-_CODES = {"none": 0, "insulating": 1, "conducting": 2}
-_PICKLE_VERSION = 1
-
-_Value = TypeVar("_Value")
 
 
-class _Deferred(Generic[_Value]):
-    """A field that may be given as a function, which is called when the field is first read.
-
-    A private field is None by default, and a public one has no default.
-    """
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, result: object, owner: type | None = None) -> _Value | None:
-        if result is None and not self._name.startswith("_"):
-            raise AttributeError(self._name)
-        state = {} if result is None else vars(result)
-        if callable(state.get(self._name)):
-            state[self._name] = state[self._name]()
-        return state.get(self._name)
-
-    def __set__(self, result: object, value: _Value | Callable[[], _Value | None] | None) -> None:
-        vars(result)[self._name] = value
-
-
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Reconstruction:
+@dataclass(frozen=True, eq=False)
+class Reconstruction(PickledByFields):
     """What `recover` found in a tank, or `track` in one frame.
 
     Attributes
@@ -84,37 +60,31 @@ class Reconstruction:
         The index into the voltages of each outlier, and of each reading of a dead electrode.
     """
 
-    tank: Tank
+    tank: Tank = field(repr=False)
     curve: Curve | None
     sigma: float
     misfit: float
     drift: float
-    tensors: _Deferred[GPTs] = _Deferred()
-    warnings: tuple[str, ...]  # type: ignore[misc]
-    inclusions: tuple[Inclusion, ...] = ()
+    tensors: GPTs | None
+    warnings: tuple[str, ...]
+    inclusions: tuple[Inclusion, ...] = field(default=(), repr=False)
     left_out: tuple[tuple[int, ...], ...] = ()
     # Grids over the tank's extent, as [row from the bottom, column].
-    _detectable: _Deferred[RealArray] = _Deferred()
-    _image: _Deferred[RealArray] = _Deferred()
+    _detectable: RealArray | None = field(default=None, repr=False)
+    _image: RealArray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if self.curve is not None and not self.inclusions:
             object.__setattr__(self, "inclusions", (Inclusion(self.curve, self.sigma),))
 
-    def __repr__(self) -> str:
-        names = ("curve", "sigma", "misfit", "drift", "tensors", "warnings", "left_out")
-        return f"Reconstruction({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
+    if not TYPE_CHECKING:
 
-    def __getstate__(self) -> dict[str, object]:
-        state = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return state | {"version": _PICKLE_VERSION}
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        """Pickles without a version may lack the later fields, or hold the tensors unfitted."""
-        self.__dict__.update({name: value for name, value in state.items() if name != "version"})
-        if isinstance(unfitted := state["tensors"], TensorFit):
-            self.__dict__["tensors"] = unfitted.tensors
-        self.__post_init__()
+        def __getattribute__(self, name: str) -> object:
+            """A field may be given as a function, which is called when the field is first read."""
+            value = super().__getattribute__(name)
+            if name in ("tensors", "_detectable", "_image") and callable(value):
+                value = vars(self)[name] = value()
+            return value
 
     @property
     def material(self) -> Literal["conducting", "insulating", "none"]:
@@ -144,7 +114,7 @@ class Reconstruction:
         image = np.zeros((size, size), int)
         for index in np.argsort(depths([each.parent for each in self.inclusions]), kind="stable"):
             each = self.inclusions[index]
-            image[shapely.contains_xy(_region(each.curve), x, y)] = _CODES[each.material]
+            image[shapely.contains_xy(_region(each.curve), x, y)] = CODES[each.material]
         return image
 
     def image(self, size: int = 256) -> RealArray:

@@ -4,20 +4,23 @@ import functools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from faberlens._types import RealArray
+from faberlens.measurements.readings import WORST_GAIN
 from faberlens.measurements.tank import maps
-from faberlens.measurements.tank.calibration import WORST_GAIN, Calibration, rms
-from faberlens.measurements.tank.observation import CLEARANCE, TankObservation
+from faberlens.measurements.tank.calibration import Calibration, rms
+from faberlens.measurements.tank.observation import TankObservation
 from faberlens.measurements.tank.reconstruction import LARGE_MISFIT, Reconstruction
 from faberlens.measurements.tank.screening import is_left_out
 from faberlens.measurements.tank.tensor_fit import fitted_tensors
 from faberlens.measurements.tank.transfer import DRIFT, UNEVENNESS, Transfer
+from faberlens.measurements.tank.walls import CLEARANCE
 from faberlens.recovery.fitting.fit import Fit
-from faberlens.recovery.fitting.summary import inclusions_of, resolution_warnings, several_warnings
-from faberlens.recovery.noise import DECISIVE
+from faberlens.recovery.fitting.summary import inclusions_of, limit_warnings, several_warnings
+from faberlens.recovery.noise.components import DECISIVE
 
 _WRONG_WALL = math.radians(1.5)  # what a wall 7 % out of round does to the electrodes' angles
 _POOR_CHI_SQUARE = 3.0  # for each datum, with every error at its ceiling
@@ -32,10 +35,10 @@ def report(
     calibration, wall = design.calibration, design.calibration.tank._wall
     assert isinstance(observation, TankObservation)
     found = inclusions_of(fit, wall.centre, wall.unit, sigma=sigma)
-    signal = design.matrix @ (observation.turn @ observation.entries(fit.responses)[:-1])
+    _, matrix, resistivity = observation.scattered(fit.responses)
+    signal = design.matrix @ (observation.turn @ matrix) * resistivity
     left, change = _without_drift(transfer, transfer.change - [signal, 0 * signal])
     misfit = min(rms(left) / (rms(change) or 1), 1) if found else 1.0
-    resistivity = observation.resistivity(fit.responses)
     drift = 1 / resistivity - 1 if calibration.is_measured else 0.0
     left_out = np.transpose(np.unravel_index(transfer.places[transfer.left_out], shape)).tolist()
     unexplained = [] if found else list(_unexplained_change(transfer, fit, change))
@@ -54,21 +57,24 @@ def report(
     main = max(outer, key=lambda each: each.sigma == sigma, default=None)
     # Results may be kept by the thousand, so they hold only what their maps need.
     scaled = observation.whitened * np.append(np.full(len(observation.turn), resistivity), 1)
-    lean = replace(observation, turn=np.zeros(0), whitened=scaled, _whitenings={}, _last=[])
-    half_width = calibration.tank.radius / wall.unit
-    radii = functools.partial(maps.detectable, lean, fit.tolerance, fit.configuration, half_width)
+    lean = replace(observation, turn=np.zeros(0), whitened=scaled, _whitenings={})
+    reach = calibration.tank.radius / wall.unit
+    # These are computed when they are first read.
+    tensors: Any = functools.partial(fitted_tensors, lean, fit.configuration)
+    radii: Any = functools.partial(maps.detectable, lean, fit.tolerance, fit.configuration, reach)
+    image: Any = functools.partial(maps.linear_image, lean, reach)
     return Reconstruction(
         calibration.tank,
         None if main is None else main.curve,
         1.0 if main is None else main.sigma,
         misfit,
         drift,
-        functools.partial(fitted_tensors, lean, fit.configuration) if found else None,
-        (*notes, *resolution_warnings(fit), *several_warnings(found)),
+        tensors if found else None,
+        (*notes, *limit_warnings(fit), *several_warnings(found)),
         found,
         tuple(map(tuple, left_out)),
         np.full((2, 2), wall.unit) if unexplained else radii,
-        functools.partial(maps.linear_image, lean, half_width),
+        image,
     )
 
 

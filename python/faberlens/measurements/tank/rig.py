@@ -13,9 +13,10 @@ from faberlens._checks import as_count, as_finite, as_points, as_positive, as_re
 from faberlens._types import ComplexArray, RealArray
 from faberlens.geometry.curve import Curve, curve_from_fourier, outline, require_simple
 from faberlens.geometry.rings import coordinates, ring
+from faberlens.measurements.readings import FINE_SAG
 from faberlens.measurements.tank.electrodes import room_to_widen
 from faberlens.measurements.tank.protocol import MAX_ELECTRODES, Protocol, stepped_pairs
-from faberlens.measurements.tank.walls import Circle, MappedWall, Wall, bounding_box
+from faberlens.measurements.tank.walls import CLEARANCE, Circle, MappedWall, Wall, bounding_box
 
 _OFF_THE_WALL = 0.05  # of its radius: more than a coarse outline or a caliper can account for
 _POINT_WIDTH = 1e-3  # of the electrodes' least spacing; the readings feel its square
@@ -268,7 +269,7 @@ class Tank:
         given = as_points(electrodes, "electrodes")
         as_count(len(given), "the number of electrodes", 2, MAX_ELECTRODES)
         (middle, self._radius), self._outline = bounding_box(wall), wall
-        edge = ring(outline(wall, 1e-7, middle))
+        edge = ring(outline(wall, FINE_SAG, middle))
         along = shapely.line_locate_point(edge, shapely.points(coordinates(given - middle)))
         nearest = shapely.get_coordinates(shapely.line_interpolate_point(edge, along)) @ [1, 1j]
         misses = np.abs(middle + nearest - given)
@@ -282,7 +283,7 @@ class Tank:
         per_metre = 2 * math.pi / edge.length
         if room_to_widen(per_metre * along, per_metre * self._wall.unit * self._spans / 2) <= 1:
             raise ValueError("electrodes touch or overlap: widths are in metres, like the wall")
-        if self._wall.error > 0.02 or room_to_widen(*self._arcs) <= 1:
+        if self._wall.error > CLEARANCE or room_to_widen(*self._arcs) <= 1:
             raise ValueError("the wall is too long and narrow, or too jagged, to map onto a disk")
 
     def _use(self, protocol: Protocol) -> None:
@@ -360,13 +361,6 @@ class Tank:
         across = f"wall {2 * self._radius:.4g} m across"
         size = f"radius {self._radius:g} m" if self._outline is None else across
         return f"<Tank: {size}, {len(self._angles)} electrodes, {len(self._channels)} readings>"
-
-
-def as_tank(tank: Tank) -> Tank:
-    """The argument, once it is known to be a `Tank`."""
-    if not isinstance(tank, Tank):
-        raise TypeError(f"tank must be a Tank, not {type(tank).__name__}")
-    return tank
 
 
 def for_each_electrode(values: ArrayLike, name: str, count: int) -> RealArray:

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from faberlens._checks import as_finite
 from faberlens._types import IndexArray, RealArray
 
-INSULATING, CONDUCTING = 1, 2
+CODES = {"none": 0, "insulating": 1, "conducting": 2}  # of the materials in an image
 
 # The challenge's constants. It scores 256 pixels with a window of 80, cut at two deviations.
 _WINDOW = 80 / 256
@@ -28,7 +28,7 @@ def challenge_score(found: ArrayLike, truth: ArrayLike) -> float:
     deviations = (pixels[:, None] - pixels) / (_WINDOW * len(truth))
     window = np.exp(-(deviations**2) / 2) * (np.abs(deviations) <= _CUT)
     window /= window.sum(axis=1, keepdims=True)
-    scores = [_similarity(found == m, truth == m, window) for m in (INSULATING, CONDUCTING)]
+    scores = [_similarity(found == m, truth == m, window) for m in CODES.values() if m]
     return float(np.mean(scores))
 
 
@@ -57,6 +57,6 @@ def _as_image(values: ArrayLike, name: str) -> RealArray:
     image = as_finite(1 * np.asarray(values), name, real=True)
     if image.ndim != 2 or not 0 < len(image) == image.shape[1]:
         raise ValueError(f"{name} must be a square image, not an array of shape {image.shape}")
-    if not np.isin(image, (0, INSULATING, CONDUCTING)).all():
+    if not np.isin(image, list(CODES.values())).all():
         raise ValueError(f"{name} must hold only 0 (water), 1 (insulating) and 2 (conducting)")
     return image

@@ -3,13 +3,11 @@
 import numpy as np
 
 from faberlens._types import Mask, RealArray
-from faberlens.recovery.noise import Component, Noise
+from faberlens.recovery.noise.components import Component, Noise
 from faberlens.recovery.noise.outliers import outliers
 
 OUTLIER_THRESHOLD = 8.0  # deviations; real errors have longer tails than a Gaussian's
-ROUNDING = 1e-6  # of the reference: no reading is better
-_LEAST_READINGS = 12  # an ellipse and a bend or two have as many unknowns
-_ROUNDS = 5  # of learning; each costs a factorisation, and the levels need not be exact
+LEAST_READINGS = 12  # an ellipse and a bend or two have as many unknowns
 MOST_FAULTY = 0.15  # of the readings, beside whole groups; one dead channel of 8 is less
 _GROSS = 0.1  # of a reading: a working electrode does not break reciprocity by this much
 _COLLAPSE = 20.0  # no inclusion changes most readings of one electrode by this factor
@@ -17,8 +15,8 @@ _COLLAPSE = 20.0  # no inclusion changes most readings of one electrode by this 
 
 def require_readings(count: int, which: str) -> None:
     """Refuse data in which only `count` readings are of any use."""
-    if count < _LEAST_READINGS:
-        raise ValueError(f"too few readings: {count} {which}; an outline needs {_LEAST_READINGS}")
+    if count < LEAST_READINGS:
+        raise ValueError(f"too few readings: {count} {which}; an outline needs {LEAST_READINGS}")
 
 
 def plausible(values: RealArray, expected: RealArray, groups: Mask) -> Mask:
@@ -50,7 +48,7 @@ def without_faults(noise: Noise, errors: RealArray, expected: RealArray, groups:
     therefore left out whole, and stays out if the independent errors then fall by half.
     """
     sizes = np.maximum(np.abs(expected), np.median(np.abs(expected))) + 1e-300
-    noise = first = trial = _without_outliers(noise.learnt(errors, rounds=_ROUNDS), errors, groups)
+    noise = first = trial = _without_outliers(noise.learnt(errors), errors, groups)
     while (group := _worst_group(trial, errors, sizes, groups)) is not None:
         trial = trial.keeping(trial.kept & ~group).learnt(errors)
         if 4 * np.median(trial.variances) < np.median(noise.variances):
@@ -69,7 +67,7 @@ def _without_outliers(noise: Noise, errors: RealArray, groups: Mask) -> Noise:
         if np.array_equal(kept, noise.kept) or 3 * kept.sum() <= len(kept):
             return noise
         before = np.median(noise.variances)
-        noise = noise.keeping(kept).learnt(errors, rounds=_ROUNDS)
+        noise = noise.keeping(kept).learnt(errors)
         if not np.median(noise.variances) < before / 2:
             return noise
 
@@ -96,7 +94,7 @@ def independent_errors(residuals: RealArray, kept: Mask, *profiles: RealArray) -
     components = {"white": Component(np.ones(len(kept)), level, least=level / _COLLAPSE)}
     for k, profile in enumerate(profiles):
         components[f"profile {k}"] = Component(profile, level / (abs(profile).mean() + level))
-    return Noise(components, kept).learnt(residuals, rounds=2 * _ROUNDS)
+    return Noise(components, kept).learnt(residuals)
 
 
 def left_out_residuals(noise: Noise, errors: RealArray) -> RealArray:

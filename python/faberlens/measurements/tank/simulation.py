@@ -8,27 +8,23 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from faberlens._checks import as_positive
+from faberlens._checks import as_positive, require_type
 from faberlens._types import Array, ComplexArray, Conductivities, RealArray
 from faberlens.forward.responses import response
-from faberlens.forward.scene import as_shapes
-from faberlens.geometry.boundary import Boundary
-from faberlens.geometry.curve import Curve
+from faberlens.forward.scene import Shape, as_shapes
 from faberlens.measurements.readings import vertices
 from faberlens.measurements.tank.electrodes import Electrodes, traces
-from faberlens.measurements.tank.rig import Tank, as_tank, for_each_electrode
+from faberlens.measurements.tank.rig import Tank, for_each_electrode
 from faberlens.measurements.tank.walls import Wall
+from faberlens.recovery.noise.components import PRECISION
 
-_TOLERANCE = 1e-6
 _HIGHEST_ORDER = 512
 _REACH = 0.985  # on the unit disk; the highest harmonic has there fallen to 4e-4
-
-Shapes = Curve | Boundary | Sequence[Curve | Boundary]
 
 
 def simulate(
     tank: Tank,
-    shape: Shapes | None = None,
+    shape: Shape | Sequence[Shape] | None = None,
     sigma: Conductivities | None = None,
     *,
     conductivity: float = 1.0,
@@ -80,12 +76,12 @@ def simulate(
     >>> print(ratio[4, 0].round(2))
     2.12
     """
-    wall = as_tank(tank)._wall
+    require_type(tank, Tank)
     conductivity, height = as_positive(conductivity, "conductivity"), as_positive(height, "height")
     contact = for_each_electrode(contact_impedance, "contact_impedance", len(tank.angles))
     if (shape is None) != (sigma is None):
         raise ValueError("give both shape and sigma, or neither for the empty tank")
-    angles, half_widths = tank._arcs
+    wall, (angles, half_widths) = tank._wall, tank._arcs
     stretches = 2 * half_widths / (tank._spans * wall.unit)
     is_point = tank.widths == 0
     electrodes = Electrodes(angles, half_widths, contact * conductivity * stretches * ~is_point)
@@ -96,16 +92,16 @@ def simulate(
         def basis(points: ComplexArray, normals: ComplexArray) -> tuple[RealArray, RealArray]:
             return traces(wall, (points - wall.centre) / wall.unit, normals / wall.unit, order)
 
-        responses = response(shape, sigma, basis, _TOLERANCE)
+        responses = response(shape, sigma, basis, PRECISION)
         impedance = impedance + electrodes.in_wall(wall, order).scatter(responses)[1]
     protocol = tank._protocol
     voltages = protocol.read(impedance) / (conductivity * height)
     loads = np.abs(protocol.sensed * protocol.driven)
-    is_infinite = (loads[:, is_point] > _TOLERANCE**2 * loads.max()).any(axis=1)
+    is_infinite = (loads[:, is_point] > PRECISION**2 * loads.max()).any(axis=1)
     return np.where(is_infinite, np.nan, voltages).reshape(protocol.shape)
 
 
-def _order_needed(shape: Shapes, wall: Wall) -> int:
+def _order_needed(shape: Shape | Sequence[Shape], wall: Wall) -> int:
     """The number of harmonics that reach the inclusions, which must be clear of the wall."""
     points = np.concatenate([vertices(each, 1e-4) for each in as_shapes(shape)])
     local = (points - wall.centre) / wall.unit
@@ -117,5 +113,5 @@ def _order_needed(shape: Shapes, wall: Wall) -> int:
             f"the inclusion reaches the wall near x={worst.real:.4g}, y={worst.imag:.4g} m; it "
             f"must stay within {_REACH} of the radius, once the tank is mapped onto a disk"
         )
-    needed = math.ceil(math.log(_TOLERANCE) / math.log(reaches.max()))
+    needed = math.ceil(math.log(PRECISION) / math.log(reaches.max()))
     return int(np.clip(needed, 4, _HIGHEST_ORDER))

@@ -6,16 +6,15 @@ import numpy as np
 
 from faberlens._blas import one_blas_thread
 from faberlens._types import RealArray
-from faberlens.forward.sensitivity.fields import packed_congruence, upper_triangle
+from faberlens.forward.sensitivity.fields import packed_congruence
 from faberlens.measurements.regression import MatrixPosterior, Regression
 from faberlens.measurements.tank.observation import TankObservation
 from faberlens.measurements.tank.walls import Circle
 from faberlens.recovery.fitting.configuration import Configuration
+from faberlens.recovery.fitting.outline import BAND_POINTS
 from faberlens.tensors import GPTs
 
-_ORDER = 10  # of the fitted matrix
-_HIGHEST_ORDER = 8  # of the tensors returned
-_SAMPLES = 128  # of a circle, for Taylor coefficients
+_ORDER = 10  # of the fitted matrix; the last two take up what lies beyond, and are dropped
 
 
 class TensorFit(NamedTuple):
@@ -28,15 +27,14 @@ class TensorFit(NamedTuple):
     centre: complex  # in metres, with ζ = (z − centre)/unit
     unit: float
 
-    def tensors(self) -> GPTs:
+    def __call__(self) -> GPTs:
         """The tensors that the contents would have in free space, in metres."""
-        rows, columns, factors = upper_triangle(2 * _ORDER)
-        design = (packed_congruence(self.fields.T) * factors)[:, np.lexsort((rows, columns))]
-        blocks = [(-self.whitened[:, :-1] @ design, self.whitened[:, -1])]
+        design = -self.whitened[:, :-1] @ packed_congruence(self.fields.T)
+        table = np.column_stack([design, self.whitened[:, -1]])
         with one_blas_thread():
-            dressed = Regression(blocks, _ORDER, self.independent).solve(1.0)
+            dressed = Regression(table, _ORDER, self.independent).solve(1.0)
             free = _without_reflections(dressed, self.reflection)
-            return free.tensors(self.centre, self.unit, min(free.supported_order(), _HIGHEST_ORDER))
+            return free.tensors(self.centre, self.unit, min(free.supported_order(), _ORDER - 2))
 
 
 def fitted_tensors(observation: TankObservation, contents: Configuration) -> GPTs | None:
@@ -54,15 +52,15 @@ def fitted_tensors(observation: TankObservation, contents: Configuration) -> GPT
         taylor @ empty.reflection @ taylor.T,
         wall.centre + wall.unit * centre,
         wall.unit * reach,
-    ).tensors()
+    )()
 
 
 def _taylor(observation: TankObservation, centre: complex, radius: float, unit: float) -> RealArray:
     """The Taylor coefficients of the harmonics in ζ = (z − centre)/unit, as [power, harmonic]."""
-    circle = np.exp(2j * np.pi * np.arange(_SAMPLES) / _SAMPLES)
+    circle = np.exp(2j * np.pi * np.arange(BAND_POINTS) / BAND_POINTS)
     values = observation.traces(centre + radius * circle, circle)[0]
     waves = (circle[:, None] * unit / radius) ** np.arange(1, _ORDER + 1)
-    return 2 / _SAMPLES * waves.view(float).T @ values
+    return 2 / BAND_POINTS * waves.view(float).T @ values
 
 
 def _without_reflections(dressed: MatrixPosterior, reflection: RealArray) -> MatrixPosterior:

@@ -8,23 +8,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from faberlens._blas import one_blas_thread
+from faberlens._checks import require_type
 from faberlens._types import Array, RealArray
 from faberlens._workers import limit_workers
-from faberlens.measurements.readings import as_readings
+from faberlens.measurements.readings import as_conductivity, as_readings
 from faberlens.measurements.tank.calibration import Calibration, calibrate
-from faberlens.measurements.tank.inversion import as_conductivity, options_for
+from faberlens.measurements.tank.inversion import options_for
 from faberlens.measurements.tank.measurement import as_frame
 from faberlens.measurements.tank.observation import TankObservation
 from faberlens.measurements.tank.reconstruction import Reconstruction
 from faberlens.measurements.tank.report import report
-from faberlens.measurements.tank.rig import Tank, as_tank
+from faberlens.measurements.tank.rig import Tank
 from faberlens.measurements.tank.transfer import estimate_transfer
-from faberlens.recovery.fitting import moves, selection
+from faberlens.recovery.fitting import selection
 from faberlens.recovery.fitting.fit import MISSED, SKETCH_TOLERANCE, Fit
 from faberlens.recovery.fitting.options import Options
 from faberlens.recovery.fitting.scan import best_sites
 from faberlens.recovery.fitting.starts import as_inclusion_count
-from faberlens.recovery.noise import DECISIVE
+from faberlens.recovery.noise.components import DECISIVE
 
 _REVIEW = 4  # frames between looks at what changes slowly
 
@@ -83,43 +84,36 @@ def track(
     insulating 0.04
     """
     sigma, count = as_conductivity(sigma), as_inclusion_count(inclusions)
-    tank, calibration, scatter = as_tank(tank), None, None
+    require_type(tank, Tank)
+    calibration, scatter = None, None
     if reference is not None:
         empty = _as_references(tank, reference)
         with limit_workers(1), one_blas_thread():
             calibration = calibrate(tank, median_frame(empty))
             scatter = _scatter(calibration, empty)
-    return _follow(tank, calibration, iter(frames), scatter, sigma, count)
+
+    def results(source: Iterator[ArrayLike], rig: Calibration | None) -> Iterator[Reconstruction]:
+        follower, transfer = _Follower(), None
+        for number, frame in enumerate(source):
+            voltages = as_frame(tank, frame, f"frame {number}")
+            with limit_workers(1), one_blas_thread():
+                try:
+                    rig = rig or calibrate(tank, voltages, is_empty=False)
+                    transfer = estimate_transfer(rig, voltages, scatter, transfer)
+                except ValueError as error:
+                    raise ValueError(f"frame {number}: {error}") from None
+                observation = TankObservation.of(transfer)
+                fit = follower.fit(observation, options_for(rig, observation, sigma, count))
+                result = report(transfer, fit, sigma, voltages.shape)
+            yield result
+
+    return results(iter(frames), calibration)
 
 
 def median_frame(frames: Array) -> Array:
     """The median of each reading that is present, along the first axis, of each part if complex."""
     parts = np.ma.masked_invalid(np.ascontiguousarray(frames).view(float))
     return np.ma.median(parts, axis=0).filled(np.nan).view(frames.dtype)
-
-
-def _follow(
-    tank: Tank,
-    calibration: Calibration | None,
-    frames: Iterator[ArrayLike],
-    scatter: RealArray | None,
-    sigma: float | None,
-    count: int | None,
-) -> Iterator[Reconstruction]:
-    """The reconstruction of each frame in turn, each started from the one before."""
-    follower, transfer = _Follower(), None
-    for number, frame in enumerate(frames):
-        voltages = as_frame(tank, frame, f"frame {number}")
-        with limit_workers(1), one_blas_thread():
-            try:
-                calibration = calibration or calibrate(tank, voltages, is_empty=False)
-                transfer = estimate_transfer(calibration, voltages, scatter, transfer)
-            except ValueError as error:
-                raise ValueError(f"frame {number}: {error}") from None
-            observation = TankObservation.of(transfer)
-            fit = follower.fit(observation, options_for(calibration, observation, sigma, count))
-            result = report(transfer, fit, sigma, voltages.shape)
-        yield result
 
 
 class _Follower:
@@ -141,7 +135,9 @@ class _Follower:
             fit = selection.track(steady, options, fit)
             start = fit.configuration or None
         if fit is None or self._is_doubtful(fit, options):
-            fit = selection.explain(observation, options, start, SKETCH_TOLERANCE)
+            fit = selection.polish(
+                selection.search(observation, options, start, SKETCH_TOLERANCE), options
+            )
             self._age *= len(fit.configuration) == len(start or ())
             self._most_chi_square = MISSED * max(fit.chi_square, 1)
             self._most_gain = max(MISSED * _best_gain(fit), 4 * DECISIVE)
@@ -157,7 +153,8 @@ class _Follower:
         if count > 1 and self._age.bit_count() == 1:
             return True
         if count:
-            fewer = Fit(fit.stage, moves.without_weakest(fit.configuration))
+            weakest = int(np.argmin([each.strength for each in fit.configuration]))
+            fewer = Fit(fit.stage, fit.configuration.replaced(weakest))
             if selection.rank(fewer, options) > selection.rank(fit, options):
                 return True
         # Beside an inclusion, a faint arrival may wait a little; a strong one raises the misfit.

@@ -14,22 +14,21 @@ from scipy import linalg
 
 from faberlens._types import Array, IndexArray, Mask, RealArray
 from faberlens.forward.sensitivity.fields import packed, upper_triangle
-from faberlens.measurements.regression import degrees
+from faberlens.measurements.regression import degrees, symmetric_design
 from faberlens.measurements.tank import screening
-from faberlens.measurements.tank.calibration import Calibration, bounded, rms
+from faberlens.measurements.tank.calibration import MODEL_ERROR, Calibration, bounded, rms
 from faberlens.measurements.tank.electrodes import sensitivities
 from faberlens.measurements.tank.protocol import for_each
 from faberlens.measurements.tank.walls import Circle
 from faberlens.recovery.fitting.scan import disk_grid
-from faberlens.recovery.noise import Component, Noise
+from faberlens.recovery.noise.components import EXACT, PRECISION, Component, Noise
 
 DRIFT = 0.1  # of the water's conductivity, a priori
 _GAIN_DRIFT = 2e-3  # of an amplifier or a source, a priori
 _MOST_FIELDS = 32  # the cost grows as the sixth power, and further ones hug the wall
 _REACH = 0.8  # of the radius: fields are ranked by their strength within it
 _BANDS = 5  # of entries of the transfer matrix, from coarse to fine, each with its own level
-_WEAKEST = 1e-4  # of the strongest pattern: those that reach an electrode less count for nothing
-_LEAST_NOISE = 5e-4  # of the median change: the calibrated model is no better
+LEAST_NOISE = 5e-4  # of a typical reading or change: a calibrated model is no better
 UNEVENNESS = 5e-3  # of the water's conductivity at most: a quarter of a kelvin
 # The largest changes of an electrode's angle, of its width and of its contact impedance.
 _ELECTRODE_CHANGES = np.array([2e-3, 0.03, 0.3])
@@ -55,11 +54,8 @@ class Design:
         basis, strengths = _basis(empty.fields, np.vstack([sensed, driven]))
         self.empty = empty._replace(fields=empty.fields @ basis)
         inverse = np.linalg.pinv(basis).T
-        sensed, driven = sensed @ inverse, driven @ inverse
-        rows, columns, factors = upper_triangle(len(strengths))
-        # [reading, packed entry]
-        self.matrix = sensed[:, rows] * driven[:, columns] + sensed[:, columns] * driven[:, rows]
-        self.matrix *= factors / 2
+        self.matrix = symmetric_design(sensed @ inverse, driven @ inverse)
+        rows, columns, _ = upper_triangle(len(strengths))
         self.typical = strengths[rows] * strengths[columns]
         ends = np.unique(np.geomspace(1, len(rows), _BANDS + 1).astype(int))[1:-1]
         self.bands = np.split(np.argsort(-self.typical), ends)
@@ -96,7 +92,7 @@ class Reduction:
         self.design, calibration, reference = design, design.calibration, design.reference
         change, groups = values - reference, design.protocol.groups
         kept = screening.plausible(values, reference, groups)
-        least = max(screening.ROUNDING * rms(reference), _LEAST_NOISE * np.median(abs(change)))
+        least = max(PRECISION * rms(reference), LEAST_NOISE * np.median(abs(change)))
         self.size = size = rms(change[kept]) + least
         errors, profiles = design.instrument_errors(size), [np.minimum(abs(reference), abs(values))]
         if scatter is not None:
@@ -104,7 +100,7 @@ class Reduction:
             profiles.append(np.linalg.norm(scatter[design.present], axis=1))
         scaled, level = design.matrix * design.typical, size / rms(design.matrix @ design.typical)
         signal = {f"band {k}": Component(scaled[:, b], level) for k, b in enumerate(design.bands)}
-        white = Component(np.hypot(1, reference / rms(reference)), size / 100, least=least)
+        white = Component(np.hypot(1, reference / rms(reference)), MODEL_ERROR * size, least=least)
         noise = Noise({"white": white} | errors | signal, kept)
         self.noise = noise = screening.without_faults(noise, change, reference, groups)
 
@@ -123,16 +119,19 @@ class Reduction:
         self._rig = Noise({"white": white} | noise.resumed(errors), noise.kept)
         self._whitened = whitened = self._rig.whiten(design.matrix)
         gains, directions = np.linalg.eigh(whitened.T @ whitened)
-        seen = gains > screening.ROUNDING * gains[-1]
+        seen = gains > PRECISION * gains[-1]
         roots, axes = np.sqrt(gains[seen, None]), directions[:, seen].T
-        self._model = np.vstack([self._rig.coefficients_of(whitened)["drift"][0], roots * axes])
+        self._model = np.vstack([self._rig.coefficients(whitened)["drift"][0], roots * axes])
         self._to_data = axes / roots
         columns = design.reciprocal_errors
         self.reciprocal_errors = {n: bounded(self._model[1:] @ columns[n], 1) for n in columns}
 
     def estimate(self, change: RealArray) -> RealArray:
         """The packed transfer matrix, with no shape assumed."""
-        entries, found = self.design.typical.copy(), self.noise.coefficients(change)
+        entries, found = (
+            self.design.typical.copy(),
+            self.noise.coefficients(self.noise.whiten(change)),
+        )
         for k, band in enumerate(self.design.bands):
             entries[band] *= found[f"band {k}"]
         return entries
@@ -140,7 +139,7 @@ class Reduction:
     def measured(self, change: RealArray) -> RealArray:
         """Rows that take (packed matrix, −1) to minus the drift, and then to unit white noise."""
         whitened = self._rig.whiten(change)
-        drift = self._rig.coefficients_of(whitened)["drift"][0]
+        drift = self._rig.coefficients(whitened)["drift"][0]
         return np.column_stack([self._model, [drift, *self._to_data @ (whitened @ self._whitened)]])
 
     def describes(self, change: RealArray) -> bool:
@@ -192,9 +191,9 @@ def estimate_transfer(
 def _basis(fields: RealArray, patterns: RealArray) -> tuple[RealArray, RealArray]:
     """Currents with orthonormal fields that span the patterns, and the depth of each field."""
     patterns = patterns / np.linalg.norm(patterns, axis=1, keepdims=True)
-    span = linalg.orth(patterns.T @ patterns, _WEAKEST**2)
+    span = linalg.orth(patterns.T @ patterns, EXACT)
     waves, sizes, rows = np.linalg.svd(fields @ span, full_matrices=False)
-    kept = sizes**2 > screening.ROUNDING * sizes[0] ** 2
+    kept = sizes**2 > PRECISION * sizes[0] ** 2
     inner = waves[:, kept] * (_REACH ** degrees(len(waves) // 2))[:, None]
     _, strengths, turns = np.linalg.svd(inner, full_matrices=False)
     return span @ (rows[kept].T / sizes[kept]) @ turns[:_MOST_FIELDS].T, strengths[:_MOST_FIELDS]

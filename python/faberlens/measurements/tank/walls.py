@@ -18,11 +18,14 @@ from faberlens.conformal.faber import normalized_grunsky
 from faberlens.geometry.boundary import Boundary
 from faberlens.geometry.curve import Curve, outline
 from faberlens.geometry.rings import coordinates, ring
+from faberlens.measurements.readings import BLOCK_ROWS, FINE_SAG
+from faberlens.recovery.fitting.outline import BAND_POINTS
+from faberlens.recovery.noise.components import EXACT, PRECISION
 
-_TOLERANCE = 1e-6  # of the map and of the polygons that stand for the wall
-_MOST_CORNERS = 512  # the dense solve has a few nodes on each side
+CLEARANCE = 0.02  # from the wall, in radii; the harmonics resolve nothing closer
+_MOST_NODES = 2048  # of the dense solve for f, which needs four on each side of a polygon
 _FINE_NODES = 8192  # resolve f¹⁰²⁴ on the wall
-_CHUNK = 512  # points that are mapped at once
+_PROBES = 97  # along the wall; a prime, so that they miss the nodes and the corners
 _DEEP = 0.8  # of the largest distance from the wall: f's zero lies at least this far in
 
 
@@ -61,23 +64,21 @@ class MappedWall:
 
     def __init__(self, wall: Curve) -> None:
         self.centre = bounding_box(wall)[0]
-        self.unit = float(np.abs(outline(wall, _TOLERANCE, self.centre)).max())
+        self.unit = float(np.abs(outline(wall, PRECISION, self.centre)).max())
         curve = _simplified(wall.transformed(-self.centre).transformed(scale=1 / self.unit))
-        self._ring = ring(outline(curve, _TOLERANCE / 10))
+        self._ring = ring(outline(curve, FINE_SAG))
         self._region = shapely.polygons(self._ring)
         shapely.prepare(self._region)
-        self._fine, self._zero = (
-            curve.discretize(_FINE_NODES),
-            _deep_point(self._region.simplify(1e-4)),
-        )
-        probes = self._along((np.arange(97) + 0.5) / 97)
-        for count in (256, 512, 1024, 2048):
-            nodes = curve.discretize(count)
+        self._fine, self._zero = curve.discretize(_FINE_NODES), _deep_point(self._region)
+        self._tree = KDTree(coordinates(self._fine.points[::4]))
+        probes, count = self._along((np.arange(_PROBES) + 0.5) / _PROBES), BAND_POINTS
+        while count <= _MOST_NODES:
+            nodes, count = curve.discretize(count), 2 * count
             self._points, self._steps = nodes.points, 1j * nodes.normals * nodes.weights
             self._images = _boundary_values(nodes, self._zero)
             errors = np.abs(np.abs(self.to_disk(probes)[0]) - 1)
             self.error = float(errors.max())
-            if errors.mean() < _TOLERANCE:  # what is wrong at a corner does not reach far
+            if errors.mean() < PRECISION:  # what is wrong at a corner does not reach far
                 break
         stretches = np.abs(self.to_disk(probes)[1])
         self.crowding = float(2 * math.pi / self._ring.length / np.quantile(stretches, 0.2))
@@ -86,10 +87,10 @@ class MappedWall:
         """Images in the disk and their derivatives, by the barycentric form of Cauchy's formula."""
         images, slopes = np.empty((2, len(points)), complex)
         loads = np.column_stack([self._steps * self._images, self._steps])
-        for first in range(0, len(points), _CHUNK):
-            part = slice(first, first + _CHUNK)
+        for first in range(0, len(points), BLOCK_ROWS):
+            part = slice(first, first + BLOCK_ROWS)
             apart = self._points - points[part, None]
-            kernel = 1 / np.where(np.abs(apart.real) + np.abs(apart.imag) > 1e-9, apart, 1e-9)
+            kernel = 1 / np.where(np.abs(apart.real) + np.abs(apart.imag) > EXACT, apart, EXACT)
             (above, below), (d_above, d_below) = (kernel @ loads).T, (kernel**2 @ loads).T
             images[part] = above / below
             slopes[part] = (d_above - images[part] * d_below) / below
@@ -106,7 +107,7 @@ class MappedWall:
         halves = widths / (2 * self._ring.length)
         first, last = (self.to_disk(self._along(middles + side * halves))[0] for side in (-1, 1))
         # Deep in a narrow part of the tank, rounding may put an electrode's ends out of order.
-        half_widths = np.maximum(np.abs(np.angle(last / first)) / 2, 1e-12)
+        half_widths = np.maximum(np.abs(np.angle(last / first)) / 2, PRECISION**2)
         return np.angle(first) + half_widths, half_widths
 
     def reflection(self, order: int) -> RealArray:
@@ -125,10 +126,6 @@ class MappedWall:
         return shapely.get_coordinates(found) @ [1, 1j]
 
     @functools.cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(coordinates(self._fine.points[::4]))
-
-    @functools.cached_property
     def _fine_images(self) -> ComplexArray:
         images = self.to_disk(self._fine.points)[0]
         return images / np.abs(images)
@@ -139,23 +136,24 @@ Wall = Circle | MappedWall
 
 def bounding_box(curve: Curve) -> tuple[complex, float]:
     """The middle of the box around a curve, and half its longer side."""
-    z = outline(curve, _TOLERANCE / 10, curve.centre)
+    z = outline(curve, FINE_SAG, curve.centre)
     low, high = complex(z.real.min(), z.imag.min()), complex(z.real.max(), z.imag.max())
     return curve.centre + (low + high) / 2, max((high - low).real, (high - low).imag) / 2
 
 
 def _simplified(curve: Curve) -> Curve:
     """The curve, or a polygon close to it that has few enough corners."""
-    tolerance, simpler = _TOLERANCE, curve
-    while len(simpler.corners) > _MOST_CORNERS:
-        kept = shapely.simplify(shapely.polygons(ring(outline(curve, _TOLERANCE))), tolerance)
+    tolerance, simpler = PRECISION, curve
+    while 4 * len(simpler.corners) > _MOST_NODES:
+        kept = shapely.simplify(shapely.polygons(ring(outline(curve, PRECISION))), tolerance)
         simpler, tolerance = Curve.polygon(shapely.get_coordinates(kept)), 2 * tolerance
     return simpler
 
 
 def _deep_point(region: shapely.Polygon) -> complex:
     """The centroid, or the nearest point to it that is well away from the wall."""
-    depth = polylabel(region, 1e-3).distance(region.exterior)
+    region = region.simplify(CLEARANCE**2)
+    depth = polylabel(region, CLEARANCE**2).distance(region.exterior)
     point = nearest_points(region.buffer(-_DEEP * depth), region.centroid)[0]
     return complex(point.x, point.y)
 

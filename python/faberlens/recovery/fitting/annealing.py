@@ -11,7 +11,7 @@ from faberlens.recovery.fitting.observation import Observation
 from faberlens.recovery.fitting.options import Options
 from faberlens.recovery.fitting.prior import Prior
 
-_STRIDE = 4.0  # a stage divides the tolerance by this, or by up to its square if the fit is ahead
+_STRIDE = 6.0  # a stage divides the tolerance by about this
 
 
 def begin(observation: Observation, start: Configuration, tolerance: float) -> Fit:
@@ -24,41 +24,17 @@ def anneal(fit: Fit, options: Options) -> Fit:
     """Tighten until the tolerance is the finest or the noise dominates, or the fit cannot follow.
 
     It then ends at the stage that it failed, which is where a better model will show. Otherwise a
-    small correction may be left for `settled`.
+    small correction may be left for a further descent.
     """
     while (chi_square := fit.expected_chi_square) < MISSED and fit.tolerance > options.finest:
         # Noise that was learnt from a worse fit may have taken signal, and then χ² is now small.
         if fit.stage.is_limited_by_noise and chi_square > 1 / MISSED**2:
             break
         # The stages that are left share the way evenly.
-        left = max(round(math.log(fit.tolerance / options.finest, _stride(fit))), 1)
+        left = max(round(math.log(fit.tolerance / options.finest, _STRIDE)), 1)
         stage = fit.adapted(options.finest * (fit.tolerance / options.finest) ** (1 - 1 / left))
-        unmoved = fit.restaged(stage)
-        is_unchanged = stage.is_limited_by_noise and not fit.iterate.needs_restoration()
-        if unmoved.chi_square < 1 or is_unchanged:
-            unmoved.iterate.follow(fit.iterate)
-            fit = unmoved
-        else:
-            fit = advance(fit, stage, options, True)
+        fit = advance(fit, stage, options, True)
     return fit
-
-
-def _stride(fit: Fit) -> float:
-    """The factor by which to lower the tolerance next.
-
-    It is larger if the fit is ahead of its tolerance, or if few data feel the model's error.
-    """
-    ahead, share = math.sqrt(2 * MISSED / (fit.expected_chi_square + 1e-300)), 1.0
-    if looser := fit.stage.looser:
-        most = 2 * fit.observation.count * math.log(looser.tolerance / fit.tolerance)
-        share = min(max(fit.stage.fall / most, 1 / 3), 1)
-    return max(min(ahead, _STRIDE**2), _STRIDE ** (1 / share))
-
-
-def settled(fit: Fit) -> Fit:
-    """The fit taken to its minimum, so that its evidence can be compared with another's."""
-    fit = fit.descended()
-    return fit.restaged(fit.stage).descended() if _misses_at_its_weight(fit) else fit
 
 
 def advance(fit: Fit, stage: Stage, options: Options, roughly: bool = False) -> Fit:
@@ -69,14 +45,10 @@ def advance(fit: Fit, stage: Stage, options: Options, roughly: bool = False) -> 
     while True:
         start = revised(fit, stage, options)
         fit = start.descended(roughly=roughly)
-        is_gaining = fit.chi_square < start.chi_square / MISSED
-        if fit.expected_chi_square < MISSED or not (is_gaining or _misses_at_its_weight(fit)):
+        if fit.expected_chi_square < MISSED:
             return fit
-
-
-def _misses_at_its_weight(fit: Fit) -> bool:
-    """Whether a fit misses the data, and has not been allowed to inflate their variances."""
-    return fit.weight**2 * fit.chi_square > MISSED
+        if not fit.chi_square < start.chi_square / MISSED:
+            return fit.restaged(stage)  # now free to inflate the variances, as its rivals are
 
 
 def revised(fit: Fit, stage: Stage, options: Options) -> Fit:
@@ -85,13 +57,11 @@ def revised(fit: Fit, stage: Stage, options: Options) -> Fit:
     A fit that met its last stage keeps the data's full weight; another may inflate their variances.
     """
     interfaces, has_passed = [], fit.expected_chi_square < MISSED
-    # Mode k moves an outline by about 1/k², which shows only if the model's error is less.
-    most = min(options.most_bandwidth, math.ceil(2 / math.sqrt(stage.tolerance)))
     for index, each in enumerate(fit.configuration):
         smoothness, needs_modes = fit.recent_posterior.reconsidered(index)
         bandwidth = options.least_bandwidth
         if needs_modes or (fit.stage is stage and not has_passed):
-            bandwidth = max(bandwidth, min(3 * each.outline.bandwidth // 2, most))
+            bandwidth = max(bandwidth, min(3 * each.outline.bandwidth // 2, options.most_bandwidth))
         prior = Prior.about(each.outline, smoothness, options.style)
         interfaces.append(each._replace(outline=each.outline.widened(bandwidth), prior=prior))
     following = fit.restaged(stage, Configuration(interfaces), float(has_passed))
@@ -112,7 +82,7 @@ def resume(start: Configuration, stage: Stage, options: Options, rival: Fit | No
     """
     fit = Fit(stage, restyled(start, options))
     stages: list[Stage] = []
-    while fit.stage.looser is not None and fit.chi_square > _STRIDE**4:
+    while fit.stage.looser is not None and fit.chi_square > _STRIDE**3:
         stages.insert(0, fit.stage)
         fit = fit.restaged(fit.stage.looser)
     fit = fit if fit.chi_square < 1 else fit.descended(roughly=True)
@@ -121,4 +91,4 @@ def resume(start: Configuration, stage: Stage, options: Options, rival: Fit | No
         if is_passed and fit.expected_chi_square >= MISSED:
             return fit.restaged(stage)
         fit = advance(fit, each, options, each is not stage)
-    return settled(fit)
+    return fit.descended()

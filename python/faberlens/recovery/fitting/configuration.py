@@ -4,7 +4,7 @@ import enum
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -63,11 +63,8 @@ class Interface(NamedTuple):
         return self.outline.area * abs(self.contrast)
 
 
-class Configuration:
+class Configuration(tuple[Interface, ...]):
     """Interfaces, of which each comes after any that surround it."""
-
-    def __init__(self, interfaces: Iterable[Interface] = ()) -> None:
-        self.interfaces = tuple(interfaces)
 
     @classmethod
     def nested(cls, interfaces: Iterable[Interface]) -> "Configuration":
@@ -84,18 +81,6 @@ class Configuration:
             placed.append(each._replace(parent=parent))
         return cls(placed)
 
-    def __len__(self) -> int:
-        return len(self.interfaces)
-
-    def __iter__(self) -> Iterator[Interface]:
-        return iter(self.interfaces)
-
-    def __getitem__(self, index: int) -> Interface:
-        return self.interfaces[index]
-
-    def __reduce__(self) -> tuple[type["Configuration"], tuple[object]]:
-        return Configuration, (self.interfaces,)
-
     def sigma(self, index: int | None, frequency: int = 0) -> complex:
         """The conductivity inside an interface, or for None that of the background."""
         if index is None or (each := self[index]).material is Material.HOLE:
@@ -104,7 +89,7 @@ class Configuration:
 
     def replaced(self, index: int, *new: Interface) -> "Configuration":
         """The configuration with any number of interfaces in place of one."""
-        return Configuration.nested([*self.interfaces[:index], *new, *self.interfaces[index + 1 :]])
+        return Configuration.nested([*self[:index], *new, *self[index + 1 :]])
 
     @functools.cached_property
     def core(self) -> _core.OutlineSet:
@@ -113,7 +98,7 @@ class Configuration:
         for outline, contrasts, material, prior, parent in self:
             own = outline.coefficients, contrasts, material.value, -1 if parent is None else parent
             deviations = prior.deviations(outline.bandwidth)
-            parts.append((*own, deviations, prior.skew, prior.size, prior.style.evenness))
+            parts.append((*own, deviations, prior.skew, prior.size, prior.evenness))
         return _core.OutlineSet(parts, any(each.contrasts.dtype == complex for each in self))
 
     def moved(self, core: _core.OutlineSet) -> "Configuration":

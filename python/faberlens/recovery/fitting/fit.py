@@ -16,7 +16,7 @@ from faberlens._types import RealArray
 from faberlens.recovery.fitting.configuration import Configuration
 from faberlens.recovery.fitting.observation import Observation
 from faberlens.recovery.fitting.posterior import LaplacePosterior
-from faberlens.recovery.noise import DECISIVE
+from faberlens.recovery.noise.components import DECISIVE, SIGNIFICANT
 
 FIRST_TOLERANCE = 0.3  # at which an ellipse explains any one shape
 
@@ -35,24 +35,22 @@ class Stage:
     def core(self) -> _core.WhitenedData:
         return _core.WhitenedData(self.observation, self.tolerance)
 
-    @functools.cached_property
-    def fall(self) -> float:
-        """How far the log determinant of the covariance has fallen since the looser stage."""
-        before = self.looser.observation.log_determinant if self.looser else math.inf
-        return before - self.observation.log_determinant
-
     @property
     def is_limited_by_noise(self) -> bool:
         """Whether the tightening to this stage hardly changed the covariance."""
-        return abs(self.fall) < DECISIVE
+        before = self.looser.observation.log_determinant if self.looser else math.inf
+        return abs(before - self.observation.log_determinant) < DECISIVE
 
 
 class Fit:
     """A configuration at one stage, solved for unless the core's `iterate` for it is given.
 
     `chi_square` is for each datum, and `expected_chi_square` is the same once a small correction
-    that is due has been made. cpp/fitting/iterate.hpp explains the `weight`.
+    that is due has been made. cpp/fitting/iterate.hpp explains the `weight`. `unfinished` has a
+    warning for each loop that reached its cap on the way to this fit.
     """
+
+    unfinished: tuple[str, ...] = ()
 
     def __init__(
         self, stage: Stage, configuration: Configuration, iterate: _core.Iterate | None = None
@@ -85,6 +83,11 @@ class Fit:
             *(self.tolerance, reached.counts(), self.chi_square, reached.chi_square()),
         )
         return Fit(self.stage, self.configuration.moved(reached.outlines()), reached)
+
+    @property
+    def scatter(self) -> float:
+        """By how much the χ² for each datum may differ from 1 by chance."""
+        return SIGNIFICANT * math.sqrt(2 / self.observation.count)
 
     @property
     def responses(self) -> RealArray:

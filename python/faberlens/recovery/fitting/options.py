@@ -7,6 +7,7 @@ from faberlens.recovery.fitting.configuration import Interface
 from faberlens.recovery.fitting.prior import Style
 
 MAX_INCLUSIONS = 6
+SKETCH_BANDWIDTH = 4  # the modes of an outline while the search has not yet settled
 
 
 @dataclasses.dataclass(frozen=True)

@@ -10,6 +10,8 @@ from faberlens._types import ComplexArray, IndexArray
 from faberlens.geometry.curve import Curve, curve_from_fourier
 from faberlens.geometry.rings import ring
 
+BAND_POINTS = 256  # along an outline, wherever a polygon of fixed size stands for it
+
 
 class Outline:
     """The curve z(t) = Σ coefficients·exp(ikt), for k = −bandwidth … bandwidth.
@@ -31,7 +33,7 @@ class Outline:
         """A polygon at even speed, its series tapered so that corners round off and do not ring."""
         closed = np.append(vertices, vertices[0])
         arc = np.append(0, np.cumsum(np.abs(np.diff(closed))))
-        z = np.interp(np.linspace(0, arc[-1], 16 * bandwidth, endpoint=False), arc, closed)
+        z = np.interp(np.linspace(0, arc[-1], BAND_POINTS, endpoint=False), arc, closed)
         modes = np.arange(-bandwidth, bandwidth + 1)
         taper = np.exp(-4 * (modes / (bandwidth + 1)) ** 4)
         return cls(np.fft.fft(z, norm="forward")[modes] * taper).anticlockwise()

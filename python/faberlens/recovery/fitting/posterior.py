@@ -10,16 +10,16 @@ from faberlens import _core
 from faberlens._core import LOG_CONTRAST_DEVIATION
 from faberlens._types import ComplexArray, Mask, RealArray
 from faberlens.recovery.fitting.configuration import Configuration
+from faberlens.recovery.fitting.outline import BAND_POINTS
+from faberlens.recovery.noise.components import PRECISION, QUANTILE
 from faberlens.tensors import real_form
 
-BAND_POINTS = 256
-QUANTILE = 1.96  # the deviations within which a normal variable lies 95 % of the time
-# The prior's part of a variance gets a factor, times a power of the outline's fine roughness. With
-# these, the limits cover 95 % in each family of bench/studies/recovery_doubt.py.
-_BAND_PRIOR = 1.0, 6
-_CONTRAST_PRIOR = 5.0, 2  # all corners are rounded alike, and the contrast makes up for their sum
-_STEADYING = 20  # about the weight of one visible mode; it steadies the roughness if few are
-_PRIOR_DEVIATION = 0.2  # about that of an outline's place before any data, over its size
+# Bends too fine to be seen fall short of the prior's power law. Their share of it is the cube of
+# that of the finest visible ones, after this fall. bench/studies/recovery_doubt.py checks it.
+_FALL = 0.78
+_STEADYING = 20  # about the weight of one visible mode; where few are, the prior stands as it is
+_CORNERS = 10  # all are rounded alike, so what they do to the contrast adds up instead of averaging
+PRIOR_DEVIATION = 0.2  # about that of an outline's place before any data, over its size
 # No field enters a slot in a perfect conductor or insulator, which shows only as a shallow dent.
 _SHIELDED, _NEARLY_PERFECT = 0.15, 0.99
 _UNEVEN = 2.5  # the ratio to the lower quartile that makes a deviation a local one
@@ -36,13 +36,13 @@ class Limits(NamedTuple):
     def blind(self, share: float = 0.5) -> Mask:
         """Where this share of the prior's deviation is left, and far more than elsewhere."""
         quartile = np.partition(self.relative, BAND_POINTS // 4)[BAND_POINTS // 4]
-        return self.relative > max(share * _PRIOR_DEVIATION, _UNEVEN * quartile)
+        return self.relative > max(share * PRIOR_DEVIATION, _UNEVEN * quartile)
 
     @property
     def unsupported(self) -> Mask:
         """Where the prior rather than the data placed the outline."""
         blind = self.blind(_SHIELDED) if abs(self.contrast) > _NEARLY_PERFECT else self.blind()
-        return blind | (self.relative > _PRIOR_DEVIATION)
+        return blind | (self.relative > PRIOR_DEVIATION)
 
 
 class LaplacePosterior:
@@ -69,7 +69,7 @@ class LaplacePosterior:
     def unexplained(self, signals: RealArray) -> RealArray:
         """The squared norm of each whitened column, less what the unknowns can imitate."""
         whole = _squared_rows(signals.T)
-        return np.maximum(whole - _squared_rows(signals.T @ self._influences), 1e-12 * whole)
+        return np.maximum(whole - _squared_rows(signals.T @ self._influences), PRECISION**2 * whole)
 
     @property
     def settled(self) -> RealArray:
@@ -90,7 +90,7 @@ class LaplacePosterior:
     def reconsidered(self, index: int) -> tuple[float, bool]:
         """The smoothness that the data show of an outline, and whether it needs more modes.
 
-        It does if the data determine a thirty-second of the highest quarter of its modes.
+        It does if the data determine an eighth of the highest quarter of its modes.
         """
         each, own = self._configuration[index], self._core.unknowns_of(index)[0]
         outline, determined = each.outline, self._determined[own]
@@ -101,7 +101,7 @@ class LaplacePosterior:
             if concave.any() and self.limits[index].blind()[concave].any():
                 smoothness = 0
         highest = 2 * math.ceil(outline.bandwidth / 4)
-        return smoothness, determined[:highest].sum() + determined[-highest:].sum() > highest / 16
+        return smoothness, determined[:highest].sum() + determined[-highest:].sum() > highest / 4
 
     @functools.cached_property
     def limits(self) -> list[Limits]:
@@ -123,42 +123,35 @@ class LaplacePosterior:
         z = self._configuration[index].outline.sample(BAND_POINTS)
         # The edges are polygons, and must not cut across the curve that they surround.
         sags = np.abs(((np.roll(z, 1) + np.roll(z, -1) - 2 * z) / normals).real) / 8
-        deviations = self._deviations(index, moves, *_BAND_PRIOR)
-        return z + np.outer([-1, 1], (QUANTILE * deviations + sags) * normals)
+        variances = self._variances(index, moves, 1)
+        # The outline swells or shrinks to make up for the bias of its contrast.
+        for row in self._contrast_rows(index):
+            bias = self._variances(index, row[None], _CORNERS) - self._variances(
+                index, row[None], 1
+            )
+            variances += bias * (moves @ row / (row @ row)) ** 2
+        return z + np.outer([-1, 1], (QUANTILE * np.sqrt(variances) + sags) * normals)
 
-    def _deviations(self, index: int, moves: RealArray, factor: float, power: int) -> RealArray:
-        """The deviation of each row of `moves`, with the part that is due to the prior rescaled.
-
-        The fine roughness of an outline is the power of its finest visible bends, over what its
-        prior expects. Where that is under 1 the spectrum falls faster than the prior's, and the
-        bends that the data do not see fall short by far more.
-        """
+    def _variances(self, index: int, moves: RealArray, factor: float) -> RealArray:
+        """The variance of each row of `moves`, with the part that is due to the prior rescaled."""
         modes, own = self._configuration[index].outline.modes, self._core.unknowns_of(index)[0]
         weights = np.repeat(modes**2 * (np.abs(modes) > 1), 2) / 4
         found, expected = self._core.unknowns()[own] ** 2, self._determined[own].clip(0)
-        roughness = min(
-            float((found @ weights + _STEADYING) / (expected @ weights + _STEADYING)), 1
-        )
+        share = (_FALL * found @ weights + _STEADYING) / (expected @ weights + _STEADYING)
         of_noise = _squared_rows(moves @ self._influences.T)
         of_prior = (_squared_rows(moves) - of_noise).clip(0)
-        return np.sqrt(of_noise + factor * roughness**power * of_prior)
-
-    def log_strength_deviation(self, index: int) -> float:
-        """The deviation of the logarithm of an outline's area times its first contrast."""
-        outline = self._configuration[index].outline
-        shape, contrasts = self._core.unknowns_of(index)
-        growth = self._core.motions(index, 2j * np.pi * outline.sample(None, 1).conj()).mean(axis=0)
-        of_contrast = LOG_CONTRAST_DEVIATION * self.spread[contrasts][:1].sum(axis=0)
-        return float(np.linalg.norm(growth / outline.area @ self.spread[shape] + of_contrast))
+        return of_noise + factor * share**3 * of_prior
 
     def contrast_deviations(self, index: int, slope: complex = 1) -> RealArray:
         """The deviations of the one or two parts of slope·log(first contrast), if that is free."""
-        rows = self.spread[self._core.unknowns_of(index)[1]][:2]
-        if self._configuration[index].contrasts.dtype == float:
-            rows = rows[:1]
-        elif len(rows):
-            rows = real_form(np.array([[slope]])) @ rows
-        return LOG_CONTRAST_DEVIATION * self._deviations(index, rows, *_CONTRAST_PRIOR)
+        rows = self._contrast_rows(index)
+        rows = real_form(np.array([[slope]])) @ rows if len(rows) == 2 else rows
+        return np.sqrt(self._variances(index, rows, _CORNERS))
+
+    def _contrast_rows(self, index: int) -> RealArray:
+        """The independent moves of each part of log(first contrast), if that is free."""
+        parts = 1 + np.iscomplexobj(self._configuration[index].contrasts)
+        return LOG_CONTRAST_DEVIATION * self.spread[self._core.unknowns_of(index)[1]][:parts]
 
 
 def _squared_rows(matrix: RealArray) -> RealArray:

@@ -69,6 +69,11 @@ class Prior(NamedTuple):
         return max(self.smoothness + float(slope / information), -0.5)
 
     @property
+    def evenness(self) -> float:
+        """The weight of changes of speed. It is less for a sliver, which slows down into a tip."""
+        return self.style.evenness / (1 + abs(self.skew))
+
+    @property
     def log_density(self) -> float:
         """The log density of this smoothness, against that of the usual one."""
         return -((self.smoothness / _SMOOTHNESS_DEVIATION) ** 2) / 2

@@ -9,7 +9,7 @@ from faberlens._core import OPAQUE
 from faberlens._types import ComplexArray, IndexArray, RealArray
 from faberlens.recovery.fitting.fit import Fit
 
-_STEPS = 8  # of the grid along the frame's radius
+STEPS = 8  # of the grid along the frame's radius
 _FILL = 0.7  # of the free radius about a place, at most, goes to a new disk
 _NOTICED = 8.0  # deviations: a signal with the evidence to pay for an inclusion
 
@@ -31,30 +31,28 @@ def disk_grid(steps: int) -> ComplexArray:
     return grid[np.abs(grid) <= 1]
 
 
-def _free_places(
-    fit: Fit, places: ComplexArray, nested: bool
-) -> tuple[ComplexArray, RealArray, IndexArray]:
-    """The places where a disk may go, the room about each, and the outline around each or −1."""
+def free_radii(fit: Fit, places: ComplexArray, nested: bool) -> tuple[RealArray, IndexArray]:
+    """The room for a disk about each place, if it is positive, and the outline around it or −1."""
     distances, parents = fit.iterate.locate(places)
     is_open = [
         nested and i.parent is None and np.all(abs(i.contrasts[i.contrasts.imag == 0]) <= OPAQUE)
         for i in fit.configuration
     ]
     radii = np.minimum(fit.observation.room(places), distances).clip(max=1)
-    radii *= np.array([*is_open, True])[parents]
-    return places[radii > 0], radii[radii > 0], parents[radii > 0]
+    return radii * np.array([*is_open, True])[parents], parents
 
 
 def best_sites(
     fit: Fit, nested: bool, count: int, spectrum: Sequence[complex] = (1.0,)
 ) -> list[Site]:
     """The best places that lie apart, the best first, for contrasts in proportion to `spectrum`."""
-    configuration, parts = fit.configuration, [disk_grid(_STEPS)]
+    configuration, parts = fit.configuration, [disk_grid(STEPS)]
     for each in configuration if nested else ():
         parts.append(each.outline.centroid + each.prior.size * parts[0][::4])
-    places, radii, parents = _free_places(fit, np.concatenate(parts), nested)
-    if not len(places):
+    radii, parents = free_radii(fit, places := np.concatenate(parts), nested)
+    if not (free := radii > 0).any():
         return []
+    places, radii, parents = places[free], radii[free], parents[free]
     radii, around = _FILL * radii, [*range(len(configuration)), None]
     sigmas = np.array([[configuration.sigma(i, k) for i in around] for k in range(len(spectrum))])
     columns = fit.iterate.disk_signals(places, np.array(spectrum)[:, None] * sigmas[:, parents])
@@ -83,8 +81,8 @@ def detectable_radii(fit: Fit, places: ComplexArray) -> RealArray:
 
 def largest_hidden_disk(fit: Fit) -> tuple[complex, float]:
     """The place and radius of the largest such disk in the frame that could go unnoticed."""
-    places, room, _ = _free_places(fit, disk_grid(_STEPS // 2), False)
-    if not len(places):
+    room = free_radii(fit, places := disk_grid(STEPS // 2), False)[0]
+    if not len(places := places[room > 0]):
         return 0j, 0.0
-    radii = np.minimum(detectable_radii(fit, places), _FILL * room)
+    radii = np.minimum(detectable_radii(fit, places), _FILL * room[room > 0])
     return complex(places[radii.argmax()]), float(radii.max())

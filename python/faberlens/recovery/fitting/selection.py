@@ -14,35 +14,25 @@ from faberlens._core import LOG_CONTRAST_DEVIATION
 from faberlens._progress import Progress
 from faberlens._types import Array
 from faberlens.recovery.fitting import annealing, moves
-from faberlens.recovery.fitting.annealing import advance, anneal, begin, resume, settled
+from faberlens.recovery.fitting.annealing import advance, anneal, begin, resume
 from faberlens.recovery.fitting.configuration import Configuration, Material
 from faberlens.recovery.fitting.fit import FIRST_TOLERANCE, MISSED, SKETCH_TOLERANCE, Fit, logger
 from faberlens.recovery.fitting.observation import Observation
-from faberlens.recovery.fitting.options import MAX_INCLUSIONS, Options
-from faberlens.recovery.fitting.prior import Prior
+from faberlens.recovery.fitting.options import MAX_INCLUSIONS, SKETCH_BANDWIDTH, Options
 from faberlens.recovery.fitting.scan import best_sites
-from faberlens.recovery.noise import DECISIVE
+from faberlens.recovery.noise.components import DECISIVE, MOST_ROUNDS, SETTLED
 
-_SKETCH_BANDWIDTH = 4
+MODEL_ERROR = 2e-3  # what a smooth curve may leave of a jagged shape's tensors
 _SEARCH_TOLERANCE = 3e-4  # below it, one more outline could pay its way by mending a corner
-_MOST_ROUNDS = 16
-_MOST_REVISIONS, _SETTLED = 5, 0.2  # of the priors, and the change of smoothness that ends them
-_CERTAIN = 0.08  # an outline whose strength is known to this share is not worth removing
+_WELL_KNOWN = 0.02  # an outline that is placed to this share of its size is not worth removing
 
 
 def search(
     observation: Observation, options: Options, start: Configuration | None, tolerance: float
 ) -> Fit:
-    """The fit of the best kind. A start that leads to no explanation is only one candidate."""
+    """The fit of the best kind, to be polished. A poor start is only one candidate."""
     fit = None if start is None else follow(observation, options, start, tolerance)
     return select(observation, options, fit)
-
-
-def explain(
-    observation: Observation, options: Options, start: Configuration | None, tolerance: float
-) -> Fit:
-    """The most probable inclusions, searched for and then polished."""
-    return polish(search(observation, options, start, tolerance), options)
 
 
 def follow(
@@ -58,10 +48,7 @@ def follow(
 
 def track(observation: Observation, options: Options, last: Fit) -> Fit:
     """The fit to new data that a few steps from an earlier fit reach, at its tolerance."""
-    start = Configuration(
-        each._replace(prior=Prior.about(each.outline, each.prior.smoothness, options.style))
-        for each in last.configuration
-    )
+    start = annealing.revised(last, last.stage, options).configuration
     fit = begin(observation, start, last.tolerance).descended(least_gain=1)
     if fit.chi_square < 1 / MISSED and len(start):  # the move was learnt as noise
         fit = fit.restaged(fit.adapted(fit.tolerance)).descended(least_gain=1)
@@ -80,12 +67,9 @@ def select(observation: Observation, options: Options, fit: Fit | None) -> Fit:
             drawn = _climb(drawn, options)
         if fit is None:
             return drawn
-        is_counted = options.count in (None, len(drawn.configuration))
-        if not explains_data(drawn, options.finest) or moves.is_pinched(drawn.configuration):
+        if not explains_data(drawn, options.finest):
             fit = _climb(fit, options)
-        elif is_counted and fit.tolerance > drawn.tolerance and not drawn.stage.is_limited_by_noise:
-            return drawn
-        return max(settled(fit), settled(drawn), key=lambda each: rank(each, options))
+        return max(fit, drawn, key=lambda each: rank(each.descended(), options))
 
 
 def _sketch(observation: Observation, options: Options) -> tuple[Fit, Options]:
@@ -94,7 +78,7 @@ def _sketch(observation: Observation, options: Options) -> tuple[Fit, Options]:
     With free contrasts, one large faint outline can spread over several perfect inclusions and
     stay there. A thorough search therefore draws with perfect contrasts first, and then frees them.
     """
-    rough = replace(options, least_bandwidth=_SKETCH_BANDWIDTH, most_bandwidth=_SKETCH_BANDWIDTH)
+    rough = replace(options, least_bandwidth=SKETCH_BANDWIDTH, most_bandwidth=SKETCH_BANDWIDTH)
     rough = rough.down_to(SKETCH_TOLERANCE)
     empty = anneal(begin(observation, Configuration(), FIRST_TOLERANCE), rough)
 
@@ -104,7 +88,7 @@ def _sketch(observation: Observation, options: Options) -> tuple[Fit, Options]:
 
     if not options.thorough:
         return drawn(False), options
-    perfect = fit = settled(drawn(True))
+    perfect = fit = drawn(True).descended()
 
     def beats_perfect(free: Fit) -> bool:
         order, score = rank(perfect, options)
@@ -112,11 +96,11 @@ def _sketch(observation: Observation, options: Options) -> tuple[Fit, Options]:
         return rank(free, options) > (order, score + both * (options.perfect_odds or 0))
 
     if freed := moves.freed(perfect.configuration, options.contrast):
-        fit = settled(anneal(resume(freed, perfect.stage, options), options))
+        fit = anneal(resume(freed, perfect.stage, options), options).descended()
     # Like neighbours that are close may together mimic one inclusion of finite contrast.
     is_clear = freed and explains_data(perfect, options.finest) and not any(moves.joined(freed))
     if beats_perfect(fit) or not is_clear:
-        fit = max(fit, settled(drawn(False)), key=lambda each: rank(each, options))
+        fit = max(fit, drawn(False).descended(), key=lambda each: rank(each, options))
     return (fit, options) if beats_perfect(fit) else (perfect, replace(options, perfect=True))
 
 
@@ -124,8 +108,8 @@ def explains_data(fit: Fit, tolerance: float, variance_inflation: float = 1.0) -
     """Whether nothing is left but noise and a model error of this size."""
     if fit.tolerance > tolerance and not fit.stage.is_limited_by_noise:
         return False
-    # Generous, since an inferred level of noise is itself uncertain.
-    limit = variance_inflation * (1.3 + 6 * math.sqrt(2 / fit.observation.count))
+    # An inferred level of noise may be off by as much again.
+    limit = variance_inflation * max(MISSED, (1 + fit.scatter) ** 2)
     if fit.expected_chi_square < limit or fit.tolerance >= tolerance:
         return fit.expected_chi_square < limit
     return fit.restaged(fit.adapted(tolerance)).chi_square < limit
@@ -133,20 +117,32 @@ def explains_data(fit: Fit, tolerance: float, variance_inflation: float = 1.0) -
 
 def polish(fit: Fit, options: Options) -> Fit:
     """The fit at the finest tolerance, with each material as plain as the evidence allows."""
-    fit = settled(anneal(fit, options))
-    for _ in range(_MOST_REVISIONS):
-        # Where the data are silent the prior draws the outline, so its smoothness must settle.
-        revised = annealing.revised(fit, fit.adapted(fit.tolerance), options)
-        pairs = zip(fit.configuration, revised.configuration, strict=True)
-        change = max((abs(a.prior.smoothness - b.prior.smoothness) for a, b in pairs), default=0)
-        fit = revised.descended(least_gain=1) if change > _SETTLED or options.thorough else fit
-        if change <= _SETTLED:
-            break
+    searched, fit = fit, _converged(anneal(fit, options).descended(), options)
     for index in range(len(fit.configuration)):
         for start, bonus in _plainer(fit, index, options):
             if (plain := resume(start, fit.stage, options)).log_evidence + bonus > fit.log_evidence:
-                fit = plain
+                fit = _converged(plain, options)
                 break
+    fit.unfinished += searched.unfinished
+    return fit
+
+
+def _converged(fit: Fit, options: Options) -> Fit:
+    """The fit with its priors and its noise learnt anew, until that and further steps gain nothing.
+
+    Where the data are silent the prior draws the outline, so its smoothness must settle too. Steps
+    often run out at a sharp tip, which does not matter once the data are explained.
+    """
+    for _ in range(MOST_ROUNDS):
+        # Where the prior alone holds an outline, a small gain can still move it far.
+        least = SETTLED if any(each.unsupported.any() for each in fit.posterior.limits) else 1
+        before, fit = fit, annealing.revised(fit, fit.adapted(fit.tolerance), options)
+        fit = fit.descended(2 * least)
+        if is_settled := fit.log_evidence < before.log_evidence + least:
+            break
+    tolerance = max(options.finest, MODEL_ERROR)
+    if not is_settled or (fit.iterate.is_cut_short() and not explains_data(fit, tolerance)):
+        fit.unfinished = ("the fit did not converge within its limit of steps",)
     return fit
 
 
@@ -165,26 +161,27 @@ def _climb(fit: Fit, options: Options) -> Fit:
     inclusions can gain little until the third is in.
     """
     best, is_looking_ahead = fit, False
-    for rounds in range(_MOST_ROUNDS):
+    for rounds in range(MOST_ROUNDS):
         with Progress("fitting") as progress:
-            progress.show(rounds / _MOST_ROUNDS)
-        if options.thorough and not is_looking_ahead and fit.expected_chi_square < 0.8:
+            progress.show(rounds / MOST_ROUNDS)
+        if options.thorough and not is_looking_ahead and fit.expected_chi_square < 1 - fit.scatter:
             # Noise that was learnt from a worse fit would hide a further inclusion.
             best = fit = advance(fit, fit.adapted(fit.tolerance), options)
         trials, stage = [], fit.stage
         for move, start in _starts(fit, options, is_looking_ahead):
-            if start is None or len(start) > MAX_INCLUSIONS or not start.core.fits_in(stage.core):
+            if len(start) > MAX_INCLUSIONS or not start.core.fits_in(stage.core):
                 continue
             if not is_looking_ahead:
-                best = fit = settled(fit)
+                best = fit = fit.descended()
             trial = resume(start, stage, options, fit if rank(fit, options)[0] == 0 else None)
             gain = trial.log_evidence - fit.log_evidence
             logger.info("%s, to %d outlines: log evidence %+.1f", move, len(start), gain)
-            if options.count is not None or not moves.has_speck(trial.configuration):
-                trials.append(trial)
-                # A move that gains this much needs no rival.
-                if gain > fit.observation.count / 4 and _is_better(trial, best, options):
-                    break
+            if options.count is None and moves.has_speck(trial.configuration):
+                continue
+            trials.append(trial)
+            # A move that gains this much needs no rival.
+            if gain > fit.observation.count / 4 and _is_better(trial, best, options):
+                break
         if not trials:
             return best
         trial = max(trials, key=lambda each: rank(each, options))
@@ -198,7 +195,7 @@ def _climb(fit: Fit, options: Options) -> Fit:
             fit, is_looking_ahead = trial, True
         else:
             return best
-    logger.warning("the search for inclusions stopped at its limit of %d moves", _MOST_ROUNDS)
+    best.unfinished = (f"the search for inclusions stopped at its limit of {MOST_ROUNDS} moves",)
     return best
 
 
@@ -209,37 +206,28 @@ def _is_better(trial: Fit, best: Fit, options: Options) -> bool:
     return (order, score - DECISIVE * same_count) > rank(best, options)
 
 
-def _starts(
-    fit: Fit, options: Options, growth_only: bool
-) -> Iterator[tuple[str, Configuration | None]]:
+def _starts(fit: Fit, options: Options, growth_only: bool) -> Iterator[tuple[str, Configuration]]:
     """The moves that are worth a fit, each with its name, the most promising first."""
     configuration, count = fit.configuration, len(fit.configuration)
     least = options.count or int(not options.may_be_empty)
     is_poor = count < least or not explains_data(fit, options.finest)
-    is_open, is_sketch = is_poor or options.thorough, options.most_bandwidth <= _SKETCH_BANDWIDTH
+    is_open, is_sketch = is_poor or options.thorough, options.most_bandwidth <= SKETCH_BANDWIDTH
     may_grow = count < (options.count or MAX_INCLUSIONS)
     may_shrink = count >= least and not growth_only
     # Precise data that are explained hide only a hairline neck or gap.
-    widest = 1.0 if is_open or fit.stage.is_limited_by_noise else moves.HAIRLINE
-    whole = []
-    for index in (k for k, each in enumerate(configuration) if may_grow and each.parent is None):
-        if start := moves.cut(configuration, index, widest):
-            yield "cut", start
-        else:
-            whole.append(index)
-            yield "cut", moves.without_tails(configuration, index) if is_poor else None
-    # What a good sketch leaves may be only the want of modes.
-    if is_sketch and fit.expected_chi_square < 1 / MISSED and not is_open:
-        return
+    widest = 0.5 if is_open or fit.stage.is_limited_by_noise else moves.HAIRLINE
+    outer = [index for index, each in enumerate(configuration) if may_grow and each.parent is None]
+    for index in outer:
+        yield from (("cut", start) for start in moves.cut(configuration, index, widest))
     if may_shrink and count > least:
-        doubts = [fit.recent_posterior.log_strength_deviation(index) for index in range(count)]
-        if max(doubts) > _CERTAIN or options.count:
+        doubts = [each.relative.mean() for each in fit.recent_posterior.limits]
+        if max(doubts) > _WELL_KNOWN or options.count:
             yield "remove", configuration.replaced(int(np.argmax(doubts)))
     for site in best_sites(fit, options.nested, 2, options.spectrum) if may_grow else ():
         if is_poor or site.gain > DECISIVE * (1 if options.thorough else 4):
             yield "add", moves.with_disk(configuration, site, options)
-    for index in whole if is_poor or options.halving else ():
-        yield "cut", moves.halved(configuration, index)
+    for index in outer if is_poor or options.halving else ():
+        yield from (("halve", start) for start in moves.halved(configuration, index))
     # A sketch could not tell a bridge from a gap.
     for start in moves.joined(configuration, widest) if may_shrink and not is_sketch else ():
         if options.nested or all(each.parent is None for each in start):

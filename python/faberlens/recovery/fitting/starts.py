@@ -14,13 +14,12 @@ from faberlens.geometry.nesting import parents
 from faberlens.recovery.fitting.annealing import begin
 from faberlens.recovery.fitting.configuration import Configuration, Interface, Material, contrast_of
 from faberlens.recovery.fitting.fit import FIRST_TOLERANCE, Fit, Stage
-from faberlens.recovery.fitting.moves import smooth_outline
+from faberlens.recovery.fitting.moves import SLIVER, smooth_outline
 from faberlens.recovery.fitting.observation import Observation
 from faberlens.recovery.fitting.options import MAX_INCLUSIONS, Options
 from faberlens.recovery.result import Inclusion
 
 _FAINTEST = 0.01  # the least contrast that a start gets
-_MISFIT = 0.02  # of the area, between a curve of the start and the outline that stands for it
 
 
 class HasInclusions(Protocol):
@@ -63,7 +62,7 @@ def configuration_of(
     pairs, faint, spectrum = as_start(start), [], np.array(options.spectrum)
     interfaces, around = [], parents([curve for curve, _ in pairs]) if pairs else []
     for index, (curve, _) in enumerate(pairs):
-        if (found := smooth_outline(outline(curve, _MISFIT**2, centre) / unit, _MISFIT)) is None:
+        if (found := smooth_outline(outline(curve, SLIVER**2, centre) / unit, SLIVER)) is None:
             raise ValueError(f"curve {index} of start is too thin or too jagged to fit from")
         faint.append(Interface.new(found, _FAINTEST * spectrum, Material.FREE))
     if not Configuration.nested(faint).core.fits_in(Stage(observation, 0).core):

@@ -8,8 +8,9 @@ import numpy as np
 
 from faberlens.recovery.fitting.configuration import Material, contrast_of, sigma_of
 from faberlens.recovery.fitting.fit import Fit
-from faberlens.recovery.fitting.posterior import BAND_POINTS, QUANTILE
+from faberlens.recovery.fitting.outline import BAND_POINTS
 from faberlens.recovery.fitting.scan import largest_hidden_disk
+from faberlens.recovery.noise.components import QUANTILE
 from faberlens.recovery.result import Inclusion, Recovery
 
 _WIDE_BAND = 0.5  # of the area; the expected error is a fifth of that, so the IoU is about 0.9
@@ -87,16 +88,16 @@ def recovery_of(
             )
     # Of a single outline that is drowned there is no more to say.
     doubts = drowned if drowned and len(found) == 1 else drowned + doubts
-    notes = (*warnings, *resolution_warnings(fit), *doubts, *several_warnings(found))
+    notes = (*warnings, *limit_warnings(fit), *doubts, *several_warnings(found))
     main = next(each for each in found if each.parent is None)
     fields = main.curve, main.sigma, "refine", 0.0, notes, None, main.sigma_interval, main.band
     return Recovery(*fields, inclusions=found, detectable_radius=radius)
 
 
-def resolution_warnings(fit: Fit) -> list[str]:
-    """A warning if the most nodes that a fit may use do not resolve one of its outlines."""
+def limit_warnings(fit: Fit) -> list[str]:
+    """A warning for each limit that a fit has reached: on its nodes, its moves or its steps."""
     is_unresolved = max(fit.iterate.defects(), default=0) > _UNRESOLVED
-    return ["the outline is too thin for the fit to resolve"] * is_unresolved
+    return ["the outline is too thin for the fit to resolve"] * is_unresolved + [*fit.unfinished]
 
 
 def several_warnings(inclusions: Sequence[Inclusion]) -> list[str]:

@@ -3,8 +3,3 @@
 `components` learns the size of each kind of error, `outliers` finds the data that obey none of
 them, and `whitening` adds the error of the model itself.
 """
-
-from faberlens.recovery.noise.components import DECISIVE, ROUNDING, SIGNIFICANT, Component, Noise
-from faberlens.recovery.noise.whitening import Whitening, model_errors
-
-__all__ = ["DECISIVE", "ROUNDING", "SIGNIFICANT", "Component", "Noise", "Whitening", "model_errors"]

@@ -15,13 +15,18 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
+from faberlens._checks import warn_accuracy
 from faberlens._types import Mask, RealArray
 
 DECISIVE = 5.0  # a difference of log evidence: odds of 150 to 1
+QUANTILE = 1.96  # the deviations within which a normal variable lies 95 % of the time
 SIGNIFICANT = 3.0  # the deviations by which one datum stands out of its noise
+CERTAIN = 5.0  # those that noise reaches in none of some hundred data
 ROUNDING = 1e-15  # the relative error of numbers that were computed in double precision
-DYNAMIC_RANGE = 1e6  # of a column to the independent errors; its square must leave Cholesky digits
-_SETTLED = 0.1  # a change of log evidence that is not worth another round
+EXACT = 1e-8  # a relative error that a solver may leave; better data are taken to have no noise
+PRECISION = 1e-6  # no reading is better, and the square of a lesser ratio leaves Cholesky no digits
+MOST_ROUNDS = 50  # of any loop that climbs the evidence
+SETTLED = 0.1  # a change of log evidence that is not worth another round
 _TINY = 1e-300
 
 
@@ -87,7 +92,7 @@ class Noise:
             np.maximum.at(self._noticeable, self._owners, gram.diagonal())
         self._noticeable = np.maximum(self._noticeable, _TINY) ** -0.5
         if len(self._owners):
-            self._deviations = np.minimum(deviations, DYNAMIC_RANGE * self._noticeable)
+            self._deviations = np.minimum(deviations, self._noticeable / PRECISION)
             spread = self._deviations[self._owners]
             gram *= spread
             gram *= spread[:, None]
@@ -109,14 +114,8 @@ class Noise:
 
     def keeping(self, kept: Mask) -> "Noise":
         """The same noise on another choice of the data."""
-        noise, changed = copy.copy(self), np.flatnonzero(kept != self.kept)
+        noise = copy.copy(self)
         noise.kept, noise._unit_gram = kept, None
-        if self._unit_gram is not None:
-            rows = self._columns[changed] / np.sqrt(self._profiles[0, changed, None] + _TINY)
-            updated = self._unit_gram + (rows.T * np.where(kept[changed], 1, -1)) @ rows
-            # Taking away most of a column would leave little but rounding error.
-            if (2 * updated.diagonal() >= self._unit_gram.diagonal()).all():
-                noise._unit_gram = updated
         noise._set(self._deviations)
         return noise
 
@@ -175,42 +174,35 @@ class Noise:
         explained = self._columns @ (shares.T * spread).T
         return np.concatenate([scaled - (explained.T * self._weights).T, shares])
 
-    def coefficients(self, errors: RealArray) -> dict[str, RealArray]:
-        """The most probable coefficients of each matrix."""
-        return self.coefficients_of(self.whiten(errors))
-
-    def coefficients_of(self, whitened: RealArray) -> dict[str, RealArray]:
-        """The most probable coefficients of each matrix, from errors that are already whitened."""
+    def coefficients(self, whitened: RealArray) -> dict[str, RealArray]:
+        """The most probable coefficients of each matrix, from what `whiten` made of some errors."""
         found = (whitened[len(self.kept) :].T * self._deviations[self._owners]).T
         first = len(self._profiles)
         return {name: found[self._owners == k] for k, name in enumerate(self._names[first:], first)}
 
-    def solve(self, errors: RealArray) -> RealArray:
-        """The inverse of the covariance, times `errors`."""
-        return (self.whiten(errors)[: len(errors)].T * self._weights).T
-
-    def learnt(self, errors: RealArray, fitted: float = 0.0, rounds: int = 30) -> "Noise":
-        """The noise with the most probable deviations, after at most so many rounds.
+    def learnt(self, errors: RealArray, fitted: float = 0.0) -> "Noise":
+        """The noise with the most probable deviations.
 
         Each column of `errors` is another draw. `fitted` is the effective number of other
         parameters that were adjusted to each.
         """
         noise, before, draws = copy.copy(self), -math.inf, errors.size // len(errors)
-        for _ in range(rounds):
+        for _ in range(MOST_ROUNDS):
             squares = noise._squares(errors)
             evidence = noise.log_prior - (squares.sum() + draws * noise.log_determinant) / 2
-            if abs(evidence - before) < _SETTLED:
-                break
+            if abs(evidence - before) < SETTLED:
+                return noise
             before = evidence
             found, determined = noise._shares(squares, fitted)
             # The log posterior is stationary where found = determined + (deviation/scale)².
             half, cost = draws * determined / 2, (noise._deviations / self._scales) ** 2
             growth = found / (half + np.sqrt(half**2 + found * cost) + _TINY)
-            deviations = noise._deviations * np.sqrt(growth).clip(1 / DYNAMIC_RANGE)
+            deviations = noise._deviations * np.sqrt(growth).clip(PRECISION)
             # A deviation of exactly zero could never rise again.
-            floor = np.minimum(noise._noticeable / math.sqrt(DYNAMIC_RANGE), noise._deviations)
+            floor = np.minimum(noise._noticeable * math.sqrt(PRECISION), noise._deviations)
             floor[0] *= len(self._profiles) > 1
             noise._set(np.maximum(deviations, floor).clip(self._least, self._most))
+        warn_accuracy(f"the levels of noise had not settled after {MOST_ROUNDS} rounds")
         return noise
 
     def scanned(self, errors: RealArray) -> "Noise":
@@ -220,7 +212,8 @@ class Noise:
         precision, each time with the best common factor.
         """
         (first, second), draws = self._profiles, errors.size // len(errors)
-        ratios = np.logspace(-2, 18, 61) * math.sqrt(first.max() / (second.max() + _TINY))
+        ratios = np.exp2(np.arange(math.log2(PRECISION) / 2, -math.log2(ROUNDING)))
+        ratios *= math.sqrt(first.max() / (second.max() + _TINY))
         shapes, counts = first + ratios[:, None] ** 2 * second, self._repeats * self.kept
         sums = (counts * (errors.reshape(len(errors), -1) ** 2).sum(axis=1)) @ (1 / shapes).T
         common = np.sqrt(sums / draws / self.count + _TINY).clip(self._least[0], self._most[0])
@@ -238,12 +231,12 @@ class Noise:
         determined += np.bincount(self._owners, (1 - unknown).clip(0), count)
         free = self.count - determined.sum()
         if first == 1:
-            found[0], determined[0] = squares[:size].sum(), free
+            found[0], determined[0] = squares[:size].sum(), 1
         else:
             shares = self._deviations[:first, None] ** 2 * self._profiles / self.variances
             found[:first] = shares @ squares[:size]
             determined[:first] = shares @ (self._repeats * self.kept * (1 - self.leverages))
-        determined[:first] *= max(free - fitted, 1) / max(free, _TINY)
+        determined[:first] *= max(free - fitted, 1) / max(determined[:first].sum(), _TINY)
         return found, determined
 
     def scores(self, errors: RealArray) -> RealArray:
@@ -251,7 +244,7 @@ class Noise:
         coefficients = self.whiten(errors)[len(errors) :] * self._deviations[self._owners]
         rest = (errors - self._columns @ coefficients) / np.sqrt(self.variances)
         variances = 1 + np.where(self.kept, -1, 1) * self.leverages
-        return rest / np.sqrt(np.maximum(variances, DYNAMIC_RANGE**-2))
+        return rest / np.sqrt(np.maximum(variances, PRECISION**2))
 
     @functools.cached_property
     def _spread(self) -> RealArray:

@@ -6,10 +6,9 @@ import numpy as np
 from scipy import special
 
 from faberlens._types import IndexArray, RealArray
-from faberlens.recovery.noise.components import Noise
+from faberlens.recovery.noise.components import EXACT, Noise
 
 _QUARTILE = float(special.ndtri(0.75))  # the median size of a standard normal variable
-_UNCHECKED = 1e-9  # with less variance left, no other datum says anything of this one
 
 
 def outliers(noise: Noise, errors: RealArray, threshold: float, most: int) -> IndexArray:
@@ -22,8 +21,9 @@ def outliers(noise: Noise, errors: RealArray, threshold: float, most: int) -> In
     rest = noise.whiten(errors)[: len(errors)]
     judged, found = noise.kept, np.zeros(0, int)
     removed = np.zeros((len(errors), 0))
-    while len(found) < most and (judged := judged & (variances > _UNCHECKED)).any():
-        scores = np.abs(rest) * judged / np.sqrt(np.maximum(variances, _UNCHECKED))
+    # With no variance left, no other datum says anything of this one.
+    while len(found) < most and (judged := judged & (variances > EXACT)).any():
+        scores = np.abs(rest) * judged / np.sqrt(np.maximum(variances, EXACT))
         worst = int(scores.argmax())
         if scores[worst] <= threshold * max(np.median(scores[judged]) / _QUARTILE, 1):
             break

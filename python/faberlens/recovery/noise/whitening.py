@@ -1,13 +1,11 @@
 """The error of a model of outlines, and the whitening of data that have it beside their noise."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.linalg import lapack
 
 from faberlens._types import RealArray
 from faberlens.forward.sensitivity.fields import upper_triangle
-from faberlens.recovery.noise.components import DYNAMIC_RANGE
+from faberlens.recovery.noise.components import PRECISION
 
 
 def model_errors(sizes: RealArray, tolerance: float) -> RealArray:
@@ -21,30 +19,21 @@ def model_errors(sizes: RealArray, tolerance: float) -> RealArray:
     return tolerance * roots[..., rows] * roots[..., columns]
 
 
-class Whitening(NamedTuple):
-    """A triangular map that makes errors independent and of deviation 1."""
+def whitening(deviations: RealArray, columns: RealArray) -> RealArray:
+    """The triangular W for which W @ (diag(deviations²) + columns @ columns.T) @ W.T is I.
 
-    factor: RealArray
+    Where the columns are too large to be squared, it is found by QR, which is slower.
+    """
+    rows, size = columns.T / deviations, len(deviations)
+    squared = rows.T @ rows + np.eye(size)
+    root, has_failed = lapack.dpotrf(squared)
+    if has_failed or not (PRECISION**2 * squared.diagonal() < root.diagonal() ** 2).all():
+        # With the largest errors first, the elimination keeps the digits of the small ones.
+        rows = np.vstack([rows[np.argsort(-np.abs(rows).max(axis=1))], np.eye(size)])
+        root = np.linalg.qr(rows, mode="r")
+    return lapack.dtrtri(root)[0].T / deviations
 
-    @classmethod
-    def of(cls, deviations: RealArray, columns: RealArray) -> "Whitening":
-        """The whitening for the covariance diag(deviations²) + columns @ columns.T.
 
-        Where the columns are too large to be squared, it is factorised by QR, which is slower.
-        """
-        rows, size = columns.T / deviations, len(deviations)
-        squared = rows.T @ rows + np.eye(size)
-        root, has_failed = lapack.dpotrf(squared)
-        if has_failed or not (squared.diagonal() < (DYNAMIC_RANGE * root.diagonal()) ** 2).all():
-            # With the largest errors first, the elimination keeps the digits of the small ones.
-            rows = np.vstack([rows[np.argsort(-np.abs(rows).max(axis=1))], np.eye(size)])
-            root = np.triu(lapack.dgeqrt(min(size, 32), rows)[0][:size])
-        return cls(lapack.dtrtri(root)[0].T / deviations)
-
-    def __call__(self, values: RealArray) -> RealArray:
-        return self.factor @ values
-
-    @property
-    def log_determinant(self) -> float:
-        """The logarithm of the covariance's determinant."""
-        return -2 * float(np.log(np.abs(self.factor.diagonal())).sum())
+def log_determinant(factors: RealArray) -> float:
+    """That of the covariance which this `whitening` undoes, or the sum for a stack of them."""
+    return -2 * float(np.log(np.abs(factors.diagonal(0, -2, -1))).sum())
