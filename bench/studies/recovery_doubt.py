@@ -11,16 +11,17 @@ from recovery_cases import LETTERS, PLAIN, Family, coverage, draw, placed, singl
 import faberlens as fl
 
 
-def limits_hold(family: Family, seed: int) -> tuple[float, bool]:
-    """The band's coverage unless a warning comes, and whether the interval holds an unknown σ."""
+def limits_hold(family: Family, seed: int) -> list[float]:
+    """The band's coverage unless a warning comes, with σ given and not; whether σ is covered."""
     rng = np.random.default_rng([5, seed])
     curve = placed(draw(family, rng), 0, rng.uniform(1, 1.5), rng)
     sigma = 20 ** (rng.uniform(0.15, 1) * rng.choice([-1, 1]))
     exact = fl.gpts(curve, sigma, 6, tol=1e-7)
     noisy = exact.with_noise(abs(exact.n2[0, 0]) * 10 ** rng.uniform(-4, -2), rng)
-    result = fl.recover(noisy)
-    low, high = result.sigma_interval
-    return np.nan if result.warnings else coverage(result.band, curve), low <= sigma <= high
+    results = fl.recover(noisy, sigma), fl.recover(noisy)
+    low, high = results[1].sigma_interval
+    shares = [np.nan if each.warnings else coverage(each.band, curve) for each in results]
+    return [*shares, low <= sigma <= high]
 
 
 def main(count: int = 200, first: int = 1000, intervals: int = 100) -> None:
@@ -28,22 +29,21 @@ def main(count: int = 200, first: int = 1000, intervals: int = 100) -> None:
     for seed in range(first, first + count):
         family, curve, sigma, tensors = single(seed)
         result = fl.recover(tensors, sigma)
-        covered = np.nan if result.band is None else coverage(result.band, curve)
         families.append(family)
-        rows.append(
-            [fl.iou(result.curve, curve), len(result.warnings), len(result.inclusions), covered]
-        )
-    overlaps, warnings, counts, covered = np.array(rows).T
+        rows.append([fl.iou(result.curve, curve), len(result.warnings), len(result.inclusions)])
+    overlaps, warnings, counts = np.array(rows).T
     warned, poor, good = warnings > 0, overlaps < 0.9, overlaps > 0.97
 
     print("| Family | Shapes | Median IoU | Warned | Band covers | With σ unknown | σ covered |")
     print("|---|---|---|---|---|---|---|")
     for family in (*PLAIN, *LETTERS):
         own = np.array([each is family for each in families])
-        bands, held = np.transpose([limits_hold(family, first + k) for k in range(intervals)])
+        given, bands, held = np.transpose(
+            [limits_hold(family, first + k) for k in range(intervals)]
+        )
         print(
             f"| {family.__name__.replace('_', ' ')} | {own.sum()} | {np.median(overlaps[own]):.3f} "
-            f"| {warned[own].sum()} | {np.nanmean(covered[own & ~warned]):.1%} "
+            f"| {warned[own].sum()} | {np.nanmean(given):.1%} "
             f"| {np.nanmean(bands):.1%} | {held.sum():g} of {intervals} |",
             flush=True,
         )

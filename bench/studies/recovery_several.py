@@ -15,8 +15,11 @@ Scene = tuple[list[fl.Curve], list[float], int]
 
 
 def study(name: str, scenes: list[Scene], noise: float = 0) -> None:
-    """`noise` is the deviation of white noise, over the largest entry of N2."""
-    right, scores, covered, held = [], [], [], []
+    """`noise` is the deviation of white noise, over the largest entry of N2.
+
+    An inclusion that no outline of its material overlaps is missed, and so has no band to judge.
+    """
+    right, scores, covered, held, hidden = [], [], [], [], []
     for seed, (curves, sigmas, order) in enumerate(scenes):
         exact = fl.gpts(curves, sigmas, order, 1e-8)
         result = fl.recover(exact.with_noise(noise * np.abs(exact.n2).max(), seed))
@@ -25,7 +28,10 @@ def study(name: str, scenes: list[Scene], noise: float = 0) -> None:
             curves, sigmas, matched(result, curves), strict=True
         ):
             scores.append((overlap, abs(found.sigma / sigma - 1)))
-            if found.sigma_interval is not None:
+            if not overlap or (found.sigma - 1) * (sigma - 1) < 0:
+                radius = np.sqrt(curve.area * abs(sigma - 1) / (sigma + 1) / np.pi)
+                hidden.append(radius < (result.detectable_radius or 0))
+            elif found.sigma_interval is not None:
                 covered.append(coverage(found.band, curve))
                 held.append(found.sigma_interval[0] <= sigma <= found.sigma_interval[1])
     overlaps, errors = np.array(scores).T
@@ -35,6 +41,8 @@ def study(name: str, scenes: list[Scene], noise: float = 0) -> None:
         f"{np.quantile(overlaps, 0.1):.3f} | {np.median(errors):.0e} | {limits} |",
         flush=True,
     )
+    if hidden:
+        print(f"{len(hidden)} of {len(scores)} missed, {sum(hidden)} under `detectable_radius`")
 
 
 def main(scenes: int = 100, shells: int = 30, first: int = 3000) -> None:
