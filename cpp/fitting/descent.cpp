@@ -176,6 +176,11 @@ SharedIterate next(Iterate& from, double least_gain, bool& is_cut_short) {
   const Vector gradient =
       restores ? pull(equations, weight, from.residuals(), from.memory.aim) : equations.gradient;
   StepMemory memory{from.memory.damping, from.memory.is_touching, {}, false, from.equations()};
+  // A long step can bend a slender outline into a local minimum, although it lowers the cost.
+  constexpr double kLongest = 2.5;  // in deviations of the prior
+  const std::vector<FittedOutline>& all = from.outlines->outlines();
+  const auto is_slender = [](const FittedOutline& each) { return each.prior.skew != 0.0; };
+  const double longest = std::any_of(all.begin(), all.end(), is_slender) ? kLongest : HUGE_VAL;
   Dense sliding;  // the Hessian plus a penalty on closing narrow places, after a contact
   for (Index attempt = 0; attempt < kMostTries;
        ++attempt, memory.damping = 4 * memory.damping + 1) {
@@ -193,6 +198,9 @@ SharedIterate next(Iterate& from, double least_gain, bool& is_cut_short) {
                     -std::inner_product(move.begin(), move.end(), slope.begin(), 0.0)};
     if (step.predicted < least_gain && (attempt > 0 || step.predicted >= 0 || restores)) {
       return nullptr;
+    }
+    if (step.length > longest * longest && attempt < kMostTries / 2 - 1) {
+      continue;
     }
     // At a fine tolerance, data that even the linear model cannot meet would distort the outlines.
     // The step is then found anew with inflated variances, after which this test cannot hold again.

@@ -11,7 +11,7 @@ from faberlens.recovery.fitting.observation import Observation
 from faberlens.recovery.fitting.options import Options
 from faberlens.recovery.fitting.prior import Prior
 
-_STRIDE = 6.0  # a stage divides the tolerance by about this
+_STRIDE = 12.0  # a stage divides the tolerance by at most this
 
 
 def begin(observation: Observation, start: Configuration, tolerance: float) -> Fit:
@@ -31,7 +31,7 @@ def anneal(fit: Fit, options: Options) -> Fit:
         if fit.stage.is_limited_by_noise and chi_square > 1 / MISSED**2:
             break
         # The stages that are left share the way evenly.
-        left = max(round(math.log(fit.tolerance / options.finest, _STRIDE)), 1)
+        left = math.ceil(math.log(fit.tolerance / options.finest, _STRIDE))
         stage = fit.adapted(options.finest * (fit.tolerance / options.finest) ** (1 - 1 / left))
         fit = advance(fit, stage, options, True)
     return fit
@@ -82,7 +82,7 @@ def resume(start: Configuration, stage: Stage, options: Options, rival: Fit | No
     """
     fit = Fit(stage, restyled(start, options))
     stages: list[Stage] = []
-    while fit.stage.looser is not None and fit.chi_square > _STRIDE**3:
+    while fit.stage.looser is not None and fit.chi_square > _STRIDE**2:
         stages.insert(0, fit.stage)
         fit = fit.restaged(fit.stage.looser)
     fit = fit if fit.chi_square < 1 else fit.descended(roughly=True)
