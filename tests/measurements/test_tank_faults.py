@@ -200,3 +200,12 @@ def test_a_real_rig_whose_electrodes_are_short_is_not_said_to_have_gains(shared)
     recording = fl.tank.read_sciospec(shared / "data/rigs/sciospec")
     (result,) = fl.tank.track(recording.tank, recording.frames[120:121], recording.frames[:20])
     assert ["water's height" in each and "gain" not in each for each in result.warnings] == [True]
+
+
+def test_a_real_lung_that_the_sketch_drew_in_two_is_joined(shared):
+    folder = shared / "data/rigs/chest"
+    currents = np.loadtxt(folder / "ssout1.dat").reshape(31, 32).T
+    tank = fl.tank.Tank(0.15, np.arange(1, 33) * np.pi / 16, 0.025, currents, np.eye(32))
+    both = (np.loadtxt(folder / f"ACT200{k}r.txt")[1:].reshape(31, 32).T for k in (0, 6))
+    found = fl.tank.recover(fl.tank.Measurement(tank, *both)).inclusions
+    assert sorted(each.material for each in found) == ["conducting", "insulating", "insulating"]

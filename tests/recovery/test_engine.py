@@ -320,3 +320,11 @@ def test_a_cut_goes_on_past_the_hole_in_a_bridge():
     cuts = list(moves.cut(Configuration.nested([waisted, disk(0.05j, 0.1, -0.5)]), 0))
     assert [len(each) for each in cuts] == [1, 2]
     assert [each.parent for each in cuts[1]] == [None, None]
+
+
+def test_a_join_keeps_clear_of_a_neighbour_in_its_hollow():
+    scene = Configuration.nested([disk(-1.02, 1, 0.5), disk(1.02, 1, 0.5), disk(0.85j, 0.3, -0.5)])
+    assert is_admissible(scene)
+    start = next(moves.joined(scene))
+    assert len(start) == 2
+    assert is_admissible(start)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from faberlens._core import OPAQUE, narrowest
+from faberlens._core import OPAQUE, narrowest, outline_nesting
 from faberlens._types import ComplexArray, RealArray
 from faberlens.recovery.fitting.configuration import Configuration, Interface, Material
 from faberlens.recovery.fitting.options import SKETCH_BANDWIDTH, Options
@@ -148,20 +148,23 @@ def _rebuilt(
                 return
             source = source._replace(contrasts=OPAQUE * source.contrasts)
         for is_hole, boundary in enumerate([part.exterior, *part.interiors]):
-            outline = smooth_outline(shapely.get_coordinates(boundary).view(complex)[:-1, 0])
-            if outline is None:
+            vertices = shapely.get_coordinates(boundary).view(complex)[:-1, 0]
+            if (outline := smooth_outline(vertices, _MISFIT, new)) is None:
                 return
             filling = (-source.contrasts, Material.FREE) if is_hole else source[1:3]
             new.append(Interface.new(outline, *filling))
     yield Configuration.nested(new)
 
 
-def smooth_outline(vertices: ComplexArray, misfit: float = _MISFIT) -> Outline | None:
-    """The outline of fewest modes that misses at most this share of the polygon's area."""
+def smooth_outline(
+    vertices: ComplexArray, misfit: float, others: list[Interface]
+) -> Outline | None:
+    """The outline of fewest modes, clear of `others`, that misses at most this share of an area."""
     region = shapely.make_valid(shapely.polygons(vertices[:, None].view(float)))
     bandwidth = SKETCH_BANDWIDTH
     while 4 * bandwidth <= BAND_POINTS:
         outline, bandwidth = Outline.through(vertices, bandwidth), 2 * bandwidth
-        if outline.is_valid and (outline.region ^ region).area < misfit * region.area:
+        series = [outline.coefficients, *(each.outline.coefficients for each in others)]
+        if outline_nesting(series) and (outline.region ^ region).area < misfit * region.area:
             return outline
     return None

@@ -62,7 +62,7 @@ def configuration_of(
     pairs, faint, spectrum = as_start(start), [], np.array(options.spectrum)
     interfaces, around = [], parents([curve for curve, _ in pairs]) if pairs else []
     for index, (curve, _) in enumerate(pairs):
-        if (found := smooth_outline(outline(curve, SLIVER**2, centre) / unit, SLIVER)) is None:
+        if (found := smooth_outline(outline(curve, SLIVER**2, centre) / unit, SLIVER, [])) is None:
             raise ValueError(f"curve {index} of start is too thin or too jagged to fit from")
         faint.append(Interface.new(found, _FAINTEST * spectrum, Material.FREE))
     if not Configuration.nested(faint).core.fits_in(Stage(observation, 0).core):
