@@ -18,7 +18,7 @@ from faberlens.tensors import real_form
 # that of the finest visible ones, after this fall. bench/studies/recovery_doubt.py checks it.
 _FALL = 0.78
 _STEADYING = 20  # about the weight of one visible mode; where few are, the prior stands as it is
-_CORNERS = 10  # all are rounded alike, so what they do to the contrast adds up instead of averaging
+_CORNERS = 13  # all are rounded alike, so what they do to the contrast adds up instead of averaging
 PRIOR_DEVIATION = 0.2  # about that of an outline's place before any data, over its size
 # No field enters a slot in a perfect conductor or insulator, which shows only as a shallow dent.
 _SHIELDED, _NEARLY_PERFECT = 0.15, 0.99
