@@ -75,6 +75,13 @@ def test_complex_voltages(sigma, given):
     assert (len(result.inclusions), result.warnings) == (1, ())
 
 
+def test_gains_do_not_take_the_place_of_the_signal_of_close_sensors():
+    shape, sensors = fl.shapes.ellipse(1, 0.5), fl.shapes.ellipse(1.4, 0.9).sample(24)
+    result = recover(noisy(simulate(shape, 4, sensors, sensors), 1e-4), sensors, sensors)
+    assert fl.iou(result.curve, shape) > 0.99
+    assert result.warnings == ()
+
+
 def test_noise_alone_is_called_so():
     sensors = ring(2, 12)
     result = recover(np.random.default_rng(0).normal(0, 1e-4, (12, 12)), sensors, sensors)

@@ -64,12 +64,15 @@ def calibrate(
             levels, found = _learnt(reduction, posterior, widths, levels)
             noise = _noise(reduction.effects, 1, posterior.white, widths, levels)
         posterior = solve(regression := reduction.regression(noise))
-        if posterior.log_evidence < plain.log_evidence + DECISIVE:
+        # To first order, a large gain that all sensors share could take the place of the signal.
+        better = _effects(survey, rows, posterior.matrix, kinds)[0]
+        has_faded = np.linalg.norm(better.of_sources) < np.linalg.norm(effects.of_sources) / 2
+        gain = posterior.log_evidence - plain.log_evidence
+        if gain < DECISIVE or (has_faded and not errors.size):
             return None
         step = found - errors if errors.size else found
         # What the linearization left out: the errors' squares, and their effect on a better matrix.
         squares = (step @ step) / len(survey.sensors) * np.linalg.norm(np.nan_to_num(voltages))
-        better = _effects(survey, rows, posterior.matrix, kinds)[0]
         neglected = squares + np.linalg.norm(better.applied(step) - effects.applied(step))
         if neglected < SIGNIFICANT * posterior.white or np.iscomplexobj(voltages):
             break

@@ -138,6 +138,8 @@ def _converged(fit: Fit, options: Options) -> Fit:
         least = SETTLED if any(each.unsupported.any() for each in fit.posterior.limits) else 1
         before, fit = fit, annealing.revised(fit, fit.adapted(fit.tolerance), options)
         fit = fit.descended(2 * least)
+        if fit.weight**2 * fit.chi_square > MISSED:  # it is stuck, and must inflate the variances
+            fit = fit.restaged(fit.stage).descended(2 * least)
         if is_settled := fit.log_evidence < before.log_evidence + least:
             break
     tolerance = max(options.finest, MODEL_ERROR)
