@@ -23,7 +23,7 @@ from bench.timing import fresh_seconds, in_turns, print_table, spelled
 _ROUNDS, _ROUND_SECONDS = 3, 0.3
 _CASE_SECONDS = 5  # a case that takes longer gets no further round
 _SEEDS_PER_ROUND = 1000
-_LEFT_OUT = {"large_crowd", "large_packing"}  # unless it is named
+_LEFT_OUT = {"large_crowd", "large_polygons", "large_packing"}  # unless it is named
 
 
 def all_cases(outline: str | None) -> dict[str, cases.Case]:

@@ -79,13 +79,13 @@ def sweeps() -> Iterator[Row]:
 
 
 def large(powers: range) -> Iterator[Row]:
-    """Each in a process that does nothing else, for the sake of its peak of memory."""
+    """One solve each, in a process of its own, so that all have to get their memory anew."""
     for power in powers:
         code = f"""
 import resource, sys, timeit, faberlens as fl
+fl.gpts(fl.shapes.kite().discretize(1000), {SIGMA}, {ORDER})
 boundary = fl.shapes.kite().discretize(10**{power})
-solve = lambda: fl.gpts(boundary, {SIGMA}, {ORDER})
-time = min(timeit.repeat(solve, number=1, repeat={1 if power > 6 else 3}))
+time = timeit.timeit(lambda: fl.gpts(boundary, {SIGMA}, {ORDER}), number=1)
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(time, peak / 2 ** (30 if sys.platform == "darwin" else 20))
 """

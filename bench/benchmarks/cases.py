@@ -81,6 +81,19 @@ def crowd(seed: int, side: int = 30, order: int = ORDER) -> Work:
     return partial(fl.gpts, _ellipses(seed, side), 50 * _wobble(seed)[0], order, 1e-8)
 
 
+def polygon_crowd(seed: int, side: int) -> Work:
+    """Pentagons of radius about 0.3, each of its own shape, on a square grid of step 1."""
+    rng, corners = np.random.default_rng(seed), 0.3 * np.exp(0.4j * np.pi * np.arange(5))
+    shapes = [
+        fl.Curve.polygon(corners * rng.uniform(0.9, 1.1, 5)).transformed(
+            complex(x, y), angle=rng.uniform(0, np.pi)
+        )
+        for x in range(side)
+        for y in range(side)
+    ]
+    return partial(fl.gpts, shapes, 5 * _wobble(seed)[0], 2, 1e-6)
+
+
 def crowded_cell(seed: int, side: int = 30) -> Work:
     shapes, sigma = _ellipses(seed, side), 50 * _wobble(seed)[0]
     return partial(fl.effective_conductivity, shapes, sigma, (side, 1j * side), 1e-8)
@@ -216,6 +229,10 @@ def demanding(outline: str | None = None) -> dict[str, Case]:
         ),
         "crowd": Case("900 ellipses on a grid, σ = 50, to 1e-8", crowd),
         "large_crowd": Case("10,000 ellipses, likewise", partial(crowd, side=100)),
+        "polygons": Case(
+            "100 pentagons on a grid, order 2, to 1e-6", partial(polygon_crowd, side=10)
+        ),
+        "large_polygons": Case("10,000 pentagons, likewise", partial(polygon_crowd, side=100)),
         "packing": Case("100 disks with gaps of 1 %, σ = 50, order 2, to 1e-6", packing),
         "ellipse_packing": Case("the same, stretched into ellipses", partial(packing, aspect=1.5)),
         "large_packing": Case("10,000 disks, likewise", partial(packing, side=100)),

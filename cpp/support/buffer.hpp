@@ -40,14 +40,9 @@ class Buffer {
   static void* allocate(std::size_t bytes) {
     constexpr std::size_t kCacheLine = 64;
     constexpr std::size_t kHugePage = 2'097'152;
-    constexpr std::size_t kSmall = 1024;  // below this, aligning costs more than it saves
     const bool huge = bytes >= kHugePage;
     void* memory = nullptr;
-    if (posix_memalign(&memory,
-                       huge             ? kHugePage
-                       : bytes < kSmall ? alignof(std::max_align_t)
-                                        : kCacheLine,
-                       bytes) != 0) {
+    if (posix_memalign(&memory, huge ? kHugePage : kCacheLine, bytes) != 0) {
       throw std::bad_alloc();
     }
 #ifdef MADV_HUGEPAGE

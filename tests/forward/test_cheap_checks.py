@@ -30,6 +30,13 @@ def test_a_smooth_curve_takes_one_solve(orders):
     assert gap(found, fl.gpts(fl.shapes.ellipse(2, 1).discretize(400), 5, 6)) < found.error < 1e-10
 
 
+def test_a_curve_of_many_modes_takes_one_solve_although_it_is_iterated(orders):
+    curve = fl.Curve.from_function(lambda t: np.exp(1j * t) / (1 + 0.3 * np.cos(3 * t)))
+    found = fl.gpts(curve, 5, 6)
+    assert len(orders) == 1
+    assert gap(found, fl.gpts(curve.discretize(500), 5, 6, 1e-13)) < found.error < 1e-10
+
+
 @given(
     teeth=st.integers(2, 44),
     height=st.floats(-3, -0.5),
@@ -53,8 +60,7 @@ def test_a_polygon_at_a_loose_tolerance_is_checked_at_a_lower_order(orders, seed
     turns = (np.arange(6) + rng.uniform(-0.2, 0.2, 6)) / 6
     hexagon = fl.Curve.polygon(rng.uniform(0.8, 1.2, 6) * np.exp(2j * np.pi * turns))
     found = fl.gpts(hexagon, 5, 6, 1e-4)
-    assert orders[0] == 4
-    assert max(orders) == 6
+    assert orders == [4, 6]
     assert gap(found, fl.gpts(hexagon, 5, 6, 1e-12)) < found.error < 1e-4
 
 

@@ -78,7 +78,8 @@ def first_mesh(
     obstacles = None
     if given and paths and not scene.is_smooth:
         obstacles = np.concatenate([origin + scale * z for z, *_, origin, scale in given])
-    longest = min(1.0, 5 / degree, scene.longest_panel)
+    # A panel spans a few radians of the functions' phase, and at most one for every two nodes.
+    longest = min(1.0, min(order / 2, 5) / degree, scene.longest_panel)
     spans = _core.Spans(
         [_path_parts(*placed) for placed in paths],
         scene.junctions,

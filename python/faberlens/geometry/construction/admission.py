@@ -11,6 +11,8 @@ from faberlens.geometry.construction.repair import RealCrossing, Repair, mended
 from faberlens.geometry.paths import FourierPath, Path, polyline
 from faberlens.geometry.rings import crossing_error, ring
 
+_MOST_LANDMARKS = 1000  # that a path keeps, since a solve needs its reach only roughly
+
 
 class Framed(NamedTuple):
     """A curve as centre + radius·path, with an anticlockwise path of radius 1 about 0."""
@@ -27,7 +29,7 @@ def framed(path: Path, origin: complex = 0, scale: float = 1) -> Framed:
         raise ValueError("the curve has zero area: all of its points coincide")
     path = path.relative_to(centre, radius)
     path = path if path.signed_area() >= 0 else path.reversed()
-    path.landmarks = (landmarks - centre) / radius
+    path.landmarks = (landmarks[:: 1 + len(landmarks) // _MOST_LANDMARKS] - centre) / radius
     return Framed(path, origin + scale * centre, scale * radius)
 
 
