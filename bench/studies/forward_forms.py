@@ -146,9 +146,10 @@ def polygon_case(
     parts: list[Array],
     least_loss: float,
     forms: Sequence[str] = ("function", "polygon", "flawed", "nodes"),
+    sigmas: list[complex] | None = None,
 ) -> Case:
     form, give = polygon_form(rng, forms)
-    sigmas = [conductivity(rng, least_loss, lossless=len(parts[0]) < 8) for _ in parts]
+    sigmas = sigmas or [conductivity(rng, least_loss, lossless=len(parts[0]) < 8) for _ in parts]
     for i in range(1, len(parts)):  # two perfect conductors in one another have no interface
         sigmas[i] = 3.0 if sigmas[i] == sigmas[0] else sigmas[i]
 

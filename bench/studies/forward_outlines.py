@@ -22,6 +22,7 @@ from bench.studies.forward_references import Array
 from numpy.random import Generator
 
 import faberlens as fl
+from faberlens.geometry.curve import curve_from_fourier
 
 NARROWEST = 2e-4 * 2 * np.pi  # the width that `from_function` is documented to see
 _BUMPS: list[Function] = [
@@ -246,6 +247,36 @@ def nested_disks(rng: Generator, order: int) -> Case:
     )
 
 
+def _fourier_case(
+    rng: Generator, order: int, parts: list[Array], modes: Array, sigmas: list[complex]
+) -> Case:
+    form, give = smooth_form(rng)
+    reference = by_duality(lambda: [curve_from_fourier(c, modes) for c in parts], sigmas, order)
+    # A spline through samples would not keep a neck or a coating at its width.
+    form, give = ("function", curve_from_fourier) if form == "points" else (form, give)
+    return Case(form, lambda: [give(c, modes) for c in parts], sigmas, reference)
+
+
+def neck(rng: Generator, order: int) -> Case:
+    """Two lobes that a narrow neck joins, at any angle."""
+    height = log_uniform(rng, 1e-4, 0.05) + 0.2
+    series = np.array([1 + height, 1 - height, 0.2, -0.2]) / 2 * 1j ** rng.uniform(0, 4)
+    sigmas = [conductivity(rng, 0.1, lossless=False)]
+    return _fourier_case(rng, order, [series], np.array([1, -1, 3, -3]), sigmas)
+
+
+def coating(rng: Generator, order: int) -> Case:
+    """A thin layer on a smooth core or a polygon. Half of the cores are like the background."""
+    sigmas = [conductivity(rng, 0.3, lossless=False), rng.choice([1.0, log_uniform(rng, 0.1, 10)])]
+    if rng.random() < 0.7:
+        series = np.append(1, rng.normal(0, 0.04, (3, 2)) @ [1, 1j])
+        parts = [series, series * (1 - log_uniform(rng, 1e-4, 0.05))]
+        return _fourier_case(rng, order, parts, np.array([1, -1, -2, 3]), sigmas)
+    z = _star(rng, int(rng.integers(4, 7)))
+    parts = [z, z * (1 - log_uniform(rng, 3e-3, 0.05))]
+    return polygon_case(rng, order, parts, 0.3, ("polygon",), sigmas)
+
+
 # A seed's family is this list's entry at its remainder, so any range of seeds is a fair sample.
 FAMILIES = [
     curved_tooth,
@@ -262,4 +293,6 @@ FAMILIES = [
     polygons_close_or_nested,
     slight_loss,
     edge_of_the_spectrum,
+    neck,
+    coating,
 ]

@@ -83,6 +83,18 @@ ErrorEstimator::ErrorEstimator(const Team& team, const Excitation& excitation)
   }
 }
 
+double ErrorEstimator::cancellation_in(const Response& response) const {
+  // Beyond that of a perfect conductor, a response no longer grows with 1/λ.
+  const double strength = std::min(response.strength, 2.0);
+  const std::vector<double> born = sizes({pairing_});
+  Planes natural(1, Dense(size(), size()));
+  for (Index i = 0; i < size(); ++i) {
+    natural[0](i, i) = strength * born[i];
+  }
+  const Planes matrix = split(response.data, response.parts);
+  return std::max(1.0, relative(natural, matrix, pairing_, response.strength));
+}
+
 double ErrorEstimator::assess(const Response& response, double residual, double growth,
                               bool alone) const {
   const Index n = size();

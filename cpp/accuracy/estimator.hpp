@@ -47,6 +47,10 @@ class ErrorEstimator {
   // How much the pairing of fluxes with values cancels, and so magnifies a solver's residual.
   double cancellation() const { return cancellation_; }
 
+  // How far the response lies below its first Born term, and at least 1. The parts of a thin or
+  // neutral coating cancel, and their errors then count so many times more.
+  double cancellation_in(const Response& response) const;
+
   // Makes the response symmetric if the true one is, and returns its estimated relative error. That
   // sums the solver's error, rounding and the asymmetry. If the response stands `alone`, with no
   // finer one to compare, it also counts the quadrature error.

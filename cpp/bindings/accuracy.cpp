@@ -68,6 +68,14 @@ Reals assess(const ErrorEstimator& estimator, const py::array& written,
                        });
 }
 
+Reals cancellation_in(const ErrorEstimator& estimator, const py::array& written,
+                      const Complexes& inverse_lams, Index workers) {
+  Reals responses = in_place(written);
+  return each_response(
+      estimator, responses, inverse_lams, workers,
+      [&](const Response& response, Index) { return estimator.cancellation_in(response); });
+}
+
 Reals gaps(const ErrorEstimator& estimator, const py::array& written, const Complexes& inverse_lams,
            const Reals& others, Index workers) {
   Reals responses = in_place(written);
@@ -87,6 +95,7 @@ void define_accuracy(py::module_& module) {
       .def(py::init(&plan_estimator), "family"_a, "values"_a, "fluxes"_a, "weights"_a, "defects"_a,
            "change"_a, "magnification"_a, "workers"_a)
       .def("cancellation", &ErrorEstimator::cancellation)
+      .def("cancellation_in", cancellation_in, "responses"_a, "inverse_lams"_a, "workers"_a)
       .def("assess", assess, "responses"_a, "inverse_lams"_a, "residuals"_a, "growth"_a, "alone"_a,
            "workers"_a)
       .def("gaps", gaps, "responses"_a, "inverse_lams"_a, "others"_a, "workers"_a);

@@ -92,6 +92,11 @@ class ErrorEstimator(metaclass=_Pybind11Type):
     def cancellation(self) -> float:
         """The factor by which cancellation in a response magnifies a solver's residual."""
 
+    def cancellation_in(
+        self, responses: RealArray, inverse_lams: ComplexArray, workers: int
+    ) -> RealArray:
+        """How many times each response lies below its first Born term, and at least 1."""
+
     def assess(
         self,
         responses: RealArray,

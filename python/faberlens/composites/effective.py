@@ -14,7 +14,8 @@ from faberlens.composites.rayleigh import from_tensors
 from faberlens.composites.result import EffectiveConductivity
 from faberlens.forward.cell import Cell
 from faberlens.forward.harmonics import Harmonics
-from faberlens.forward.responses import Excitation, ResponseProblem, solve_responses
+from faberlens.forward.problem import Excitation, ResponseProblem
+from faberlens.forward.responses import solve_responses
 from faberlens.forward.scene import Scene, Shape, as_shapes
 from faberlens.forward.solvers.krylov import Outcome
 from faberlens.forward.solvers.system import Densities, System
@@ -164,7 +165,7 @@ class _UniformFields(Harmonics):
     degree, family = 1, "any"
 
     def __init__(self, cell: Cell) -> None:
-        self._cell = cell
+        self._cell, self.has_conjugate = cell, not cell.has_cuts
 
     def traces(self, system: System) -> tuple[RealArray, RealArray]:
         return self._cell.uniform_fields(system), self._cell.fluxes(system)

@@ -21,6 +21,7 @@ class Harmonics:
     count = 2  # for estimates of memory
     family: Literal["any", "harmonic", "powers"] = "harmonic"
     has_net_flux = False  # if some flux has a nonzero integral, deflation would change the result
+    has_conjugate = True  # whether the same functions can excite the problem for 1/σ
     magnification = 1.0  # the factor by which errors grow from the solver's frame to the user's
     change: RealArray | None = None  # the change to that frame, if the factor is too crude
 

@@ -10,7 +10,8 @@ import numpy as np
 from faberlens._checks import as_order, as_tolerance
 from faberlens._types import Array, Conductivities, RealArray
 from faberlens.forward.harmonics import Harmonics
-from faberlens.forward.responses import ResponseProblem, solve_responses
+from faberlens.forward.problem import ResponseProblem
+from faberlens.forward.responses import solve_responses
 from faberlens.forward.scene import Contrasts, Scene, Shape, as_shapes
 from faberlens.forward.solvers.system import System
 
@@ -26,7 +27,7 @@ class _RealMonomials(Harmonics):
     def __init__(self, indices: list[MultiIndex]) -> None:
         self._a, self._b = np.array(indices).T
         self.degree, self.count = int(self._a.max()), len(indices)
-        self.has_net_flux = self.degree > 1
+        self.has_net_flux, self.has_conjugate = self.degree > 1, self.degree == 1
 
     def traces(self, system: System) -> tuple[RealArray, RealArray]:
         z, normals, scales = (v[:, None] for v in (*system.nodes[:2], system.scales))

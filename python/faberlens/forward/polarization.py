@@ -11,7 +11,8 @@ from faberlens._memory import require_memory
 from faberlens._types import Array, Conductivities
 from faberlens._workers import limit_workers
 from faberlens.forward.harmonics import Monomials
-from faberlens.forward.responses import ResponseProblem, solve_responses
+from faberlens.forward.problem import ResponseProblem
+from faberlens.forward.responses import solve_responses
 from faberlens.forward.scene import Scene, Shape, as_shapes
 from faberlens.tensors import GPTs
 

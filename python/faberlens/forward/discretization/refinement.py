@@ -109,14 +109,14 @@ def converge(
     threshold: float,
     tol: float,
     advance: Callable[[System], System] = at_higher_order,
-    settle: Callable[[Result, float], float] | None = None,
+    settle: Callable[[System, Result, float], float] | None = None,
 ) -> Converged[Result]:
     """Refine until two results agree to `tol`, or until that stops helping.
 
     `threshold` is the first bound on the last terms of the densities that `probe` gives. `measure`
     takes the result from a system, and `compare` gives the error of the finer of two results.
     `settle` may spare the higher order: it gives the error of the first result by other means, from
-    that result and its densities' last terms.
+    its system, that result and its densities' last terms.
     """
     best: Converged[Result] | None = None
     coarser: Result | None = None
@@ -128,7 +128,8 @@ def converge(
         must_gain = is_unstable or (not system.plasmonic and adapted.size > 1.5 * system.size)
         if coarser is None or adapted is not system:
             coarser = measure(adapted)
-        if settle and not (best or is_capped) and (error := settle(coarser, roughness)) <= tol:
+        is_first = not (best or is_capped)
+        if settle and is_first and (error := settle(adapted, coarser, roughness)) <= tol:
             logger.debug("order %d, %d nodes: an error of %.1e", system.order, adapted.size, error)
             return Converged(coarser, coarser, error)
         system = advance(adapted)

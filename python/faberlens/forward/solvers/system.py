@@ -77,7 +77,9 @@ class System:
         earlier: "System | None" = None,
     ) -> None:
         self.mesh, self.order, self.tol, self.plasmonic = mesh, order, tol, plasmonic
-        self._settings = tol, plasmonic, columns, compressed, most_stored
+        self._settings = plasmonic, columns, compressed, most_stored
+        self._first_tol: float = earlier._first_tol if earlier else tol
+        self._next_tol = tol
         self.workers, self.size = resolve_workers(), mesh.count(order)
         require_solver_memory(self.size, columns)
         if most_stored is None:
@@ -106,13 +108,17 @@ class System:
 
     def successor(self, mesh: Mesh, order: int) -> "System":
         """The same equation on this mesh or a refinement of it, started from the solutions here."""
-        return System(mesh, order, *self._settings, earlier=self)
+        return System(mesh, order, self._next_tol, *self._settings, earlier=self)
+
+    def tighten_successors(self, factor: float) -> None:
+        """Make K on all later systems at least so many times more accurate than on the first."""
+        self._next_tol = min(self._next_tol, max(self._first_tol / factor, 1e-15))
 
     @functools.cached_property
     def uncompressed(self) -> "System":
         """The same system with all of K, for a density that is smooth up to the corners."""
-        tol, plasmonic, columns, _, most_stored = self._settings
-        return System(self.mesh, self.order, tol, plasmonic, columns, False, most_stored)
+        plasmonic, columns, _, most_stored = self._settings
+        return System(self.mesh, self.order, self.tol, plasmonic, columns, False, most_stored)
 
     @functools.cached_property
     def firsts(self) -> IndexArray:
