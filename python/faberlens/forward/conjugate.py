@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from faberlens._types import Array
+from faberlens._types import Array, RealArray
 from faberlens.forward.scene import Scene, Shape
 from faberlens.forward.solvers.system import System
 from faberlens.geometry.boundary import Boundary
@@ -20,7 +20,7 @@ from faberlens.geometry.paths import following
 # The field in a region is at most 1/|σ| times the current, and the usual margins cover this much.
 INSULATING = 0.2
 _LEAST_AREA = 0.3  # in square radii; it is that of an ellipse of ten to one
-_LARGEST_DROP = 8  # in units of the potential's root mean square, with a factor of two to spare
+_SAFETY = 8  # from comparing estimates with true errors on necks and membranes
 
 
 def least_thin_sigmas(scene: Scene, sigmas: Array) -> list[float]:
@@ -35,14 +35,16 @@ def least_thin_sigmas(scene: Scene, sigmas: Array) -> list[float]:
     return np.abs(sigmas[:, thin]).min(axis=1).tolist() if thin else []
 
 
-def leakage(system: System) -> float:
-    """The error of given nodes at a thin insulator, for each unit of the adjoint density's growth.
+def leakage(system: System, growth: RealArray) -> RealArray:
+    """The error of given nodes at a thin insulator, for each growth of the adjoint density.
 
     What the rule misses of the far side acts as a leak, by the defect times the drop in potential.
+    The drop is at most the potential itself, and across a graded corner it is only the field times
+    a few spacings. The lesser of those two estimates holds.
     """
     given = slice(system.first_given, None)
     mean_square = np.average(system.defects[given] ** 2, weights=system.nodes.weights[given])
-    return _LARGEST_DROP * math.sqrt(mean_square)
+    return _SAFETY * growth * np.minimum(math.sqrt(mean_square), growth * system.mean_defect)
 
 
 def _is_thick(shape: Shape) -> bool:

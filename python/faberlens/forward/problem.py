@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faberlens import _core
-from faberlens._types import Array, RealArray
+from faberlens._types import Array, Mask, RealArray
 from faberlens.forward.conjugate import INSULATING, leakage, least_thin_sigmas
 from faberlens.forward.harmonics import Harmonics
 from faberlens.forward.resonance import band_edge, is_plasmonic, refuse_resonance
@@ -140,8 +140,8 @@ class ResponseProblem:
         errors = estimator.assess(
             matrices.view(float), inverse_lams, residuals, growth, alone, system.workers
         )
-        if alone and self._adjoint_excess > _SURPRISE:
-            errors += growth * leakage(system) * (adjoint > 1)
+        if alone and self._thin_sigmas:
+            errors += leakage(system, growth) * self._are_thin(rows)
         attempt = Attempt(rows, system.order, matrices, errors, growth * cancellation, estimator)
         if readout.shape[1] > count:
             roots = np.linalg.norm(found[:, count:], axis=1)
@@ -168,7 +168,7 @@ class ResponseProblem:
         system, self.excess = excitation.system, self._adjoint_excess
         adjoint: RealArray | float = 1.0
         if self.excess > 1:
-            adjoint = np.where(np.take(self._thin_sigmas, rows) < INSULATING, self.excess, 1)
+            adjoint = np.where(self._are_thin(rows), self.excess, 1)
         # Only the parts of several curves can cancel, and a cell allows for that by itself.
         if system.curves == 1 or self.scene.periods is not None:
             return adjoint, 1.0
@@ -177,6 +177,10 @@ class ResponseProblem:
         )
         self.excess *= max(cancellation.tolist())
         return adjoint, cancellation
+
+    def _are_thin(self, rows: list[int]) -> Mask:
+        """Which of these rows have an insulator that may be thin. Some row of the sweep must."""
+        return np.take(self._thin_sigmas, rows) < INSULATING
 
     def _taken(self, rows: list[int]) -> Contrasts:
         """The contrasts of some rows, which are in rising order."""
