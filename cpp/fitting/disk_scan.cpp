@@ -1,4 +1,5 @@
 // Where a further small disk could lie, and what it would do to the responses.
+#include "algebra/small.hpp"
 #include "fitting/fields.hpp"
 #include "fitting/layers.hpp"
 #include "nystrom/hadamard.hpp"

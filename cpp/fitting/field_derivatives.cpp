@@ -1,4 +1,5 @@
 // The derivatives of the responses by the shapes and the contrasts of the outlines.
+#include "algebra/small.hpp"
 #include "fitting/fields.hpp"
 #include "fitting/layers.hpp"
 #include "nystrom/hadamard.hpp"
