@@ -19,6 +19,7 @@ from faberlens.tensors import mode_sizes, to_complex
 
 # Orders above those asked for are fitted too, or their signal would be taken for the lower ones'.
 _ORDER_STEP = 4
+_PLAUSIBLE = DECISIVE / 2  # a loss of log evidence that does not rule a reach or a length out
 _RULED_OUT = 30.0  # a difference of log evidence that no flaw of a short series could make
 _MARGIN = 1.25  # low orders show the bulk of a shape, and high ones its farthest point
 _SCANNED_READINGS = 1000  # a sample that is enough to find the centre
@@ -112,7 +113,7 @@ class SeriesSearch:
             too_small = 4 * np.pi * reach**2 < self._survey.scale * mode_sizes(fits[-1].matrix)[0]
             if too_small or evidence[-1] < evidence.max() - _RULED_OUT:
                 break
-        best, widest = evidence.argmax(), (evidence > evidence.max() - DECISIVE).argmax()
+        best, widest = evidence.argmax(), (evidence > evidence.max() - _PLAUSIBLE).argmax()
         return Multipoles(fits[best], reaches[best], reaches[widest])
 
     def _rows(self, centre: complex, order: int) -> tuple[RealArray, RealArray]:
@@ -166,7 +167,7 @@ def _long_enough(fits: Iterator[Multipoles]) -> Multipoles | None:
     """The first of ever longer series that gains nothing on the one before, or else the last."""
     last = None
     for series in fits:
-        if last and series.posterior.log_evidence < last.posterior.log_evidence + DECISIVE:
+        if last and series.posterior.log_evidence < last.posterior.log_evidence + _PLAUSIBLE:
             return series
         last = series
     return last
