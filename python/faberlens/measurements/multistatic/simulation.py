@@ -70,7 +70,8 @@ def simulate(
     shapes = as_shapes(shape)
     sources, receivers = as_sensors(sources, "sources"), as_sensors(receivers, "receivers")
     for each, (name, places) in product(shapes, [("source", sources), ("receiver", receivers)]):
-        for index in sensors_inside(each, places):
+        if len(inside := sensors_inside(each, places)):
+            index = inside[0]
             raise ValueError(
                 f"{name} {index}, at x={places[index].real:.6g}, y={places[index].imag:.6g}, is "
                 "inside the inclusion or on its boundary; every sensor must be outside"

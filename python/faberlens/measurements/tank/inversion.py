@@ -16,7 +16,7 @@ from faberlens.recovery.fitting.configuration import contrast_of
 from faberlens.recovery.fitting.fit import SKETCH_TOLERANCE
 from faberlens.recovery.fitting.options import Options
 from faberlens.recovery.fitting.prior import Style
-from faberlens.recovery.fitting.selection import polish, search
+from faberlens.recovery.fitting.selection import explain
 from faberlens.recovery.fitting.starts import Start, as_inclusion_count, configuration_of
 from faberlens.recovery.noise.components import DECISIVE
 
@@ -96,7 +96,7 @@ def recover(
         options = options_for(rig, observation, sigma, count)
         wall = measurement.tank._wall
         first = configuration_of(start, observation, wall.centre, wall.unit, options)
-        fit = polish(search(observation, options, first, SKETCH_TOLERANCE), options)
+        fit = explain(observation, options, first, SKETCH_TOLERANCE)
         result = report(transfer, fit, sigma, voltages.shape)
     if sigma is not None and result.inclusions and result.sigma != sigma:
         given, found = ("below", "conducts") if sigma < 1 else ("above", "insulates")

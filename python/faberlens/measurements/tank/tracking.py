@@ -135,9 +135,7 @@ class _Follower:
             fit = selection.track(steady, options, fit)
             start = fit.configuration or None
         if fit is None or self._is_doubtful(fit, options):
-            fit = selection.polish(
-                selection.search(observation, options, start, SKETCH_TOLERANCE), options
-            )
+            fit = selection.explain(observation, options, start, SKETCH_TOLERANCE)
             self._age *= len(fit.configuration) == len(start or ())
             self._most_chi_square = MISSED * max(fit.chi_square, 1)
             self._most_gain = max(MISSED * _best_gain(fit), 4 * DECISIVE)

@@ -27,6 +27,13 @@ _SEARCH_TOLERANCE = 3e-4  # below it, one more outline could pay its way by mend
 _WELL_KNOWN = 0.02  # an outline that is placed to this share of its size is not worth removing
 
 
+def explain(
+    observation: Observation, options: Options, start: Configuration | None, tolerance: float
+) -> Fit:
+    """The most probable inclusions, searched for and then polished."""
+    return polish(search(observation, options, start, tolerance), options)
+
+
 def search(
     observation: Observation, options: Options, start: Configuration | None, tolerance: float
 ) -> Fit:
